@@ -1,0 +1,1 @@
+"""Input templates for the solvers that have a driver of their own."""

@@ -1,0 +1,32 @@
+import importlib.util
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+AIRFOIL_DATA = Path(__file__).parents[2] / "shared" / "data" / "airfoil"
+
+AVAILABLE = {
+    "airfoil": AIRFOIL_DATA.is_dir,
+    "calculix": lambda: shutil.which("ccx"),
+    "chromium": lambda: shutil.which("chromium") or shutil.which("chromium-browser"),
+    "dealii": lambda: shutil.which("cmake") and Path("/usr/include/deal.II").is_dir(),
+    "mpi": lambda: shutil.which("mpirun"),
+    "ngsolve": lambda: importlib.util.find_spec("ngsolve"),
+    "slurm": lambda: all(map(shutil.which, ["slurmctld", "slurmd", "sbatch", "munged"])),
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    for marker in item.iter_markers("needs"):
+        for tool in marker.args:
+            if not AVAILABLE[tool]():
+                give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+                give_up(f"needs {tool}, which this machine lacks")
+
+
+@pytest.fixture
+def airfoil_data():
+    return AIRFOIL_DATA
