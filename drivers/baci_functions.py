@@ -1,0 +1,97 @@
+"""Sampled fields as symbolic functions of space, the only kind of profile that BACI reads."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+_Array = NDArray[np.float64]
+
+_TERM_COUNTS = (12, 16, 20, 24, 28, 32, 40, 48, 64, 96, 128, 192, 256, 384, 512)
+_CENTRES_BEYOND_EACH_END = 4
+_WIDTH_IN_SPACINGS = 1.75
+_CHECKS_PER_INTERVAL = 8
+
+
+def symbolic_function(
+    values: ArrayLike,
+    axis: str,
+    start: float | None = None,
+    stop: float | None = None,
+    *,
+    coordinates: ArrayLike | None = None,
+    tolerance: float = 1e-3,
+) -> str:
+    """A bracketed sum of Gaussians in `axis` that follows the cubic spline through `values`.
+
+    The values lie evenly from `start` to `stop`, or at `coordinates`. Terms are added until the
+    sum is within `tolerance` times the largest absolute value, at the points and between them.
+    """
+    from scipy.interpolate import CubicSpline  # slow to import, and few studies need it
+
+    samples = np.asarray(values, dtype=float)
+    if axis not in ("x", "y", "z"):
+        raise ValueError(f"symbolic_function: the axis must be 'x', 'y' or 'z', not {axis!r}")
+    if samples.ndim != 1 or len(samples) < 2 or not np.isfinite(samples).all():
+        raise ValueError("symbolic_function needs a field of at least two finite values")
+    if not tolerance > 0:
+        raise ValueError(f"symbolic_function: the tolerance must be positive, not {tolerance}")
+    points = _points(len(samples), start, stop, coordinates)
+    order = np.argsort(points)
+    spline = CubicSpline(points[order], samples[order])
+    bound = tolerance * np.abs(samples).max()
+
+    for count in _TERM_COUNTS:
+        basis = _basis(tuple(points[order]), count)
+        target = spline(basis.grid)
+        weights = _rounded(basis.fit @ target)
+        error = np.abs(basis.gaussians @ weights - target).max()
+        # The margin covers the error's peaks between the points of the grid.
+        if error <= 0.9 * bound:
+            terms = (
+                f"{weight:+.12g}*exp(-0.5*(({axis}{-centre:+.12g})/{basis.width:.12g})^2)"
+                for weight, centre in zip(weights, basis.centres, strict=True)
+            )
+            return f"({''.join(terms).removeprefix('+')})"
+    raise ValueError(
+        f"symbolic_function: the field is too rough; {count} Gaussians leave an error of "
+        f"{error:.2g}, where the tolerance allows {bound:.2g}. Pass a larger `tolerance`."
+    )
+
+
+def _points(
+    count: int, start: float | None, stop: float | None, coordinates: ArrayLike | None
+) -> _Array:
+    if coordinates is None and start is not None and stop is not None:
+        points = np.linspace(start, stop, count)
+    elif coordinates is not None and start is None and stop is None:
+        points = np.asarray(coordinates, dtype=float).squeeze()
+    else:
+        raise ValueError("symbolic_function takes either `start` and `stop`, or `coordinates`")
+    if points.shape != (count,) or len(np.unique(points[np.isfinite(points)])) != count:
+        raise ValueError(f"symbolic_function needs {count} distinct points on a line, one a value")
+    return points
+
+
+class _Basis:
+    """Evenly spaced Gaussians on a grid that resolves both them and the sample points."""
+
+    def __init__(self, points: tuple[float, ...], count: int) -> None:
+        spacing = (points[-1] - points[0]) / (count - 1 - 2 * _CENTRES_BEYOND_EACH_END)
+        self.centres = _rounded(points[0] + spacing * (np.arange(count) - _CENTRES_BEYOND_EACH_END))
+        self.width = float(f"{_WIDTH_IN_SPACINGS * spacing:.12g}")
+        self.grid = np.union1d(
+            np.linspace(points[:-1], points[1:], _CHECKS_PER_INTERVAL, endpoint=False),
+            np.linspace(points[0], points[-1], _CHECKS_PER_INTERVAL * count),
+        )
+        self.gaussians = np.exp(-0.5 * ((self.grid[:, None] - self.centres) / self.width) ** 2)
+        self.fit = np.linalg.pinv(self.gaussians, 1e-10)
+
+
+# All samples of a study share their points, so each least-squares problem is factorised once.
+_basis = lru_cache(maxsize=2 * len(_TERM_COUNTS))(_Basis)
+
+
+def _rounded(numbers: _Array) -> _Array:
+    """The numbers as they will be printed, so that the error checked is the error of the text."""
+    return np.array([float(f"{number:.12g}") for number in numbers])

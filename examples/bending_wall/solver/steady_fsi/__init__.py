@@ -1,0 +1,1 @@
+"""Steady fluid-structure interaction on NGSolve, behind the file interface of BACI."""
