@@ -11,11 +11,11 @@ constexpr double channel_length = 2.2;
 constexpr double center_x = 0.2;
 
 struct Settings {
-  int degree = 3;
-  int refinements = 0;
+  int degree = 3;      // of the velocity; the pressure has one less
+  int refinements = 0; // times each cell is split in four
 
   double end_time = 8;
-  double cfl = 0.8;
+  double cfl = 0.8; // the Courant number times degree^1.5
   double max_time_step = 0.004;
 
   double radius = 0.05;

@@ -1,6 +1,7 @@
 #include "simulation.h"
 
 #include <cmath>
+#include <complex>
 #include <stdexcept>
 
 #include "dual_splitting.h"
@@ -11,8 +12,27 @@ namespace {
 // the stability limit.
 constexpr double band = 0.88;
 
-// No resolved flow in this channel crosses a cell this often per unit of time.
-constexpr double blow_up_rate = 1e4;
+// The step shrinks as an instability grows, which can keep a useless solution finite. So
+// blow-up is judged by the force, which in a resolved flow follows its own trend closely.
+class BlowUpGuard {
+public:
+  void check(double time, double step, const Measurement &measurement) {
+    const std::complex<double> force(measurement.drag, measurement.lift);
+    const double surprise = std::abs(force - (last + step * trend));
+    if (!std::isfinite(surprise) || (++steps > 3 && surprise > tolerance * scale))
+      throw std::runtime_error("the flow blew up at t = " + std::to_string(time) +
+                               "; lower CFL or MaxTimeStep, or raise the resolution");
+    trend = (force - last) / step;
+    last = force;
+    scale = std::max(scale, std::abs(force));
+  }
+
+private:
+  static constexpr double tolerance = 0.05;
+  std::complex<double> last, trend;
+  double scale = 1;
+  long steps = 0;
+};
 
 double next_step(double step, double stable, double largest) {
   if (step <= stable && step >= band * stable)
@@ -23,6 +43,7 @@ double next_step(double step, double stable, double largest) {
 template <int degree>
 long run(const Settings &settings, const Discretisation &discretisation, History &history) {
   DualSplitting<degree> flow(settings, discretisation);
+  BlowUpGuard guard;
   const double courant = settings.cfl / std::pow(degree, 1.5);
   double time = 0, step = settings.max_time_step;
   long steps = 0;
@@ -34,12 +55,9 @@ long run(const Settings &settings, const Discretisation &discretisation, History
     flow.advance(time, taken);
 
     const Measurement measurement = flow.measure();
-    const double rate = flow.crossing_rate();
-    if (!std::isfinite(measurement.drag) || rate > blow_up_rate)
-      throw std::runtime_error("the flow blew up at t = " + std::to_string(time) +
-                               "; lower CFL or MaxTimeStep, or raise the resolution");
+    guard.check(time, taken, measurement);
     history.record(time, measurement);
-    step = next_step(step, courant / rate, settings.max_time_step);
+    step = next_step(step, courant / flow.crossing_rate(), settings.max_time_step);
   }
   return steps;
 }
