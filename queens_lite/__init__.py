@@ -1,1 +1,26 @@
+"""Uncertainty quantification for expensive simulators."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from queens_lite.errors import InputError, StudyFailed, WaitingForRuns
+
+if TYPE_CHECKING:
+    from queens_lite import bmfmc
+    from queens_lite.engine import run
+    from queens_lite.results.files import load_results
+    from queens_lite.results.types import Results
+
 __version__ = "0.1.0"
+__all__ = ["InputError", "Results", "StudyFailed", "WaitingForRuns", "bmfmc", "load_results", "run"]
+
+# Imported on first use, so that `queens-lite --help` loads no scientific library.
+_HOMES = {"run": "engine", "load_results": "results.files", "Results": "results.types"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "bmfmc":
+        return importlib.import_module("queens_lite.bmfmc")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"queens_lite.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'queens_lite' has no attribute '{name}'")

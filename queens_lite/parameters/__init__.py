@@ -1,0 +1,1 @@
+"""Distributions, random fields, and drawing samples of them."""

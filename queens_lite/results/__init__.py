@@ -1,0 +1,1 @@
+"""Result types, and writing and loading them."""

@@ -1,0 +1,171 @@
+"""The `table` parser: columns of numbers, such as a time history."""
+
+import csv
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, NonNegativeInt
+
+from queens_lite.arrays import FloatArray
+from queens_lite.errors import RunFailed
+from queens_lite.plugins.options import Text, refuse
+from queens_lite.text import suggestion
+
+from .base import TextParser
+
+Reduction = Literal["first", "last", "min", "max", "abs_max", "mean"]
+REDUCTIONS: dict[str, Callable[[FloatArray], Any]] = {
+    "first": lambda values: values[0],
+    "last": lambda values: values[-1],
+    "min": np.min,
+    "max": np.max,
+    "abs_max": lambda values: np.abs(values).max(),
+    "mean": np.mean,
+}
+_VALUE = re.compile(r"[+-]?(\.?\d[\d.eEdD+-]*|nan|inf|infinity)|\*{3,}", re.IGNORECASE)
+_Row = tuple[int, list[str]]
+
+
+def _counted_from_one(place: Any) -> Any:
+    if place in (0, "0"):
+        raise ValueError("count from 1, or back from -1 for the last.")
+    return place
+
+
+Column = Annotated[Text, AfterValidator(_counted_from_one)]
+
+
+class TableParser(TextParser):
+    """Reads a column of a delimited or whitespace table, and reduces it to one number."""
+
+    column: Column
+    """A name in the header, or a position: 1 is the first, -1 the last."""
+    row: Annotated[int, AfterValidator(_counted_from_one)] | None = None
+    """One row of numbers: 1 is the first, -1 the last."""
+    time_column: Column = "1"
+    window: tuple[float | None, float | None] | None = None
+    """Only rows with times in [from, to]; null leaves an end open. The table must reach `to`."""
+    at: float | None = None
+    """A time to interpolate at."""
+    reduce: Reduction | Literal["time_mean"] = "last"
+    """`mean` weighs rows alike, and `time_mean` by their time steps."""
+    delimiter: Text | None = None
+    """Default: a semicolon or comma if the rows hold one, and else white space."""
+    skip_lines: NonNegativeInt = 0
+    """Lines to pass over first. Comments behind # and a header of words need no skipping."""
+
+    def model_post_init(self, _context: Any) -> None:
+        for alone in ("row", "at"):
+            others = self.model_fields_set & {"row", "at", "window", "reduce"} - {alone}
+            if getattr(self, alone) is not None and others:
+                raise refuse(alone, f"picks one value, so it cannot go with `{others.pop()}`.")
+        if self.window and None not in self.window and self.window[0] > self.window[1]:  # type: ignore[operator]
+            raise refuse("window", "must be [from, to]. Swap them.")
+        if self.delimiter is not None and len(self.delimiter) != 1:
+            raise refuse("delimiter", "must be one character.")
+
+    def parse(self, folder: Path) -> float:
+        header, rows = self._split(self.text(folder))
+        if self.row is not None:
+            if abs(self.row) > len(rows):
+                raise RunFailed(f"{self.file} has {len(rows)} rows, so no row {self.row}")
+            rows = [rows[self.row - (self.row > 0)]]
+        if self.at is not None:
+            times = self._times(header, rows)
+            slack = 1e-9 * np.abs(times).max()
+            if not times[0] - slack <= self.at <= times[-1] + slack:
+                raise RunFailed(
+                    f"{self.file} covers {times[0]:g} to {times[-1]:g}, not {self.at:g}"
+                )
+            after = int(np.searchsorted(times, self.at))
+            near = slice(max(0, after - 1), after + 1)
+            return float(
+                np.interp(self.at, times[near], self._column(self.column, header, rows[near]))
+            )
+        if self.window:
+            rows = self._within(self.window, self._times(header, rows), rows)
+        rows = {"first": rows[:1], "last": rows[-1:]}.get(self.reduce, rows)
+        values = self._column(self.column, header, rows)
+        if self.reduce != "time_mean":
+            return float(REDUCTIONS[self.reduce](values))
+        steps = np.diff(self._times(header, rows))
+        if not steps.any():
+            raise RunFailed(f"{self.file} has too few rows for a mean over time")
+        return float(steps @ (values[1:] + values[:-1]) / (2 * steps.sum()))
+
+    def _within(
+        self, window: tuple[float | None, float | None], times: FloatArray, rows: list[_Row]
+    ) -> list[_Row]:
+        (start, end), slack = window, 1e-9 * np.abs(times).max()
+        half_step = (times[-1] - times[-2]) / 2 if len(times) > 1 else 0
+        if end is not None and times[-1] < end - half_step - slack:
+            raise RunFailed(f"{self.file} stops at {times[-1]:g}, before the window's end {end:g}")
+        first = 0 if start is None else int(np.searchsorted(times, start - slack))
+        stop = len(rows) if end is None else int(np.searchsorted(times, end + slack, "right"))
+        if first >= stop:
+            raise RunFailed(f"{self.file} has no row in the window {list(window)}")
+        return rows[first:stop]
+
+    def _times(self, header: list[str], rows: list[_Row]) -> FloatArray:
+        times = self._column(self.time_column, header, rows)
+        for place in np.flatnonzero(np.diff(times) < 0)[:1]:
+            raise RunFailed(f"{self.file}, line {rows[place + 1][0]}: the time goes backwards")
+        return times
+
+    def _column(self, column: str, header: list[str], rows: list[_Row]) -> FloatArray:
+        width = len(rows[0][1])
+        if re.fullmatch(r"-?\d+", column):
+            place = int(column) - (int(column) > 0)
+            if not -width <= place < width:
+                raise RunFailed(f"{self.file} has {width} columns, so no column {column}")
+        elif column not in header:
+            raise RunFailed(f"{self.file} has no column '{column}'. {suggestion(column, header)}")
+        elif len(header) != width or header.count(column) > 1:
+            raise RunFailed(f"the header of {self.file} does not fit its rows. Give a position")
+        else:
+            place = header.index(column)
+        return np.array([self.number(cells[place], line) for line, cells in rows])
+
+    def _split(self, text: str) -> tuple[list[str], list[_Row]]:
+        lines = [*enumerate(text.split("\n"), 1)][self.skip_lines :]
+        lines = [(number, line.strip(" ")) for number, line in lines if line.strip()]
+        last = next((line for _, line in reversed(lines) if not line.startswith("#")), "")
+        delimiter = self.delimiter or next((mark for mark in ";," if mark in last), " ")
+        above: list[list[str]] = []
+        rows: list[_Row] = []
+        for number, line in lines:
+            cells = _cells(line.lstrip("# "), delimiter)
+            if not line.startswith("#") and (rows or _is_data(cells)):
+                rows.append((number, cells))
+            elif not rows:
+                above.append(cells)
+        if not rows:
+            raise RunFailed(f"{self.file} has no rows of numbers")
+        for number, cells in rows:
+            if len(cells) != len(rows[0][1]):
+                raise RunFailed(
+                    f"{self.file}, line {number}: the row is cut off or garbled: it has "
+                    f"{len(cells)} cells, and line {rows[0][0]} has {len(rows[0][1])}"
+                )
+        named = (cells for cells in reversed(above) if self.column in cells)
+        return next(named, above[-1] if above else []), rows
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return line.split()
+    return [
+        cell.strip()
+        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    ]
+
+
+def _is_data(cells: list[str]) -> bool:
+    values = sum(bool(_VALUE.fullmatch(cell)) for cell in cells)
+    is_rule = all(set(cell) == {"*"} for cell in cells)
+    return (
+        not is_rule and values > 0 and (2 * values > len(cells) or bool(_VALUE.fullmatch(cells[0])))
+    )

@@ -1,0 +1,3 @@
+from queens_lite.cli import main
+
+main()

@@ -1,0 +1,10 @@
+"""Sizes past which a study is refused before memory is spent. docs/study.md lists them."""
+
+MAX_SAMPLES = 10_000_000
+MAX_SAMPLE_VALUES = 200_000_000
+MAX_FIELD_POINTS = 20_000
+MAX_STUDY_BYTES = 5_000_000
+MAX_STUDY_NODES = 500_000
+MAX_STUDY_DEPTH = 50
+MAX_TABLE_BYTES = 2_000_000_000
+MAX_GRID_POINTS = 10_000

@@ -1,0 +1,116 @@
+"""Models whose outputs come from a table, or from runs that the user does by hand."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from queens_lite.arrays import FloatArray, IndexArray
+from queens_lite.errors import InputError, WaitingForRuns
+from queens_lite.inputs import Inputs
+from queens_lite.models.launching import Deliveries, Request, array_records
+from queens_lite.models.model import Model
+from queens_lite.paths import OutputFolder
+from queens_lite.plugins.driver import LookupDriver
+from queens_lite.store import Store
+from queens_lite.tables import Table, read_table, write_csv
+from queens_lite.tables.matching import disagreement, output_column
+from queens_lite.text import counted
+
+_ASKED_NOTE = "pending"
+
+
+class LookupModel(Model):
+    def _look_up(self, inputs: Inputs) -> tuple[FloatArray, FloatArray]:
+        driver = self.definition.driver
+        assert isinstance(driver, LookupDriver)
+        values, seconds = driver.look_up(inputs)
+        gaps = np.flatnonzero(np.isnan(values).any(axis=1))
+        supplied = self.invocation.store.recall(f"supplied/{self.name}") or {}
+        for row, key in zip(gaps, inputs[gaps].keys(), strict=True):
+            for column, name in enumerate(driver.output_names()):
+                if np.isnan(values[row, column]):
+                    values[row, column] = supplied.get(key.hex(), {}).get(name, np.nan)
+        values[np.isinf(values).any(axis=1)] = np.inf
+        return values, seconds
+
+    def _names(self) -> tuple[str, ...]:
+        assert isinstance(self.definition.driver, LookupDriver)
+        return tuple(self.definition.driver.output_names())
+
+    def _request(self, inputs: Inputs) -> Request:
+        values, seconds = self._look_up(inputs)
+        if (lacking := np.isnan(values).any(axis=1)).any():
+            raise self._ask_for(inputs[lacking], values[lacking])
+        # The values are part of the key, so an edited cell outdates that run and no other.
+        cells = np.column_stack([values, np.nan_to_num(seconds, nan=-1)]).astype("<f8")
+        keys = [
+            hashlib.blake2b(key + row.tobytes(), digest_size=16).digest()
+            for key, row in zip(inputs.keys(), cells, strict=True)
+        ]
+        return Request(inputs, keys)
+
+    def _launch(self, request: Request, rows: IndexArray) -> Deliveries:
+        part = request.subset(rows)
+        records = array_records(part, self._names(), *self._look_up(part.inputs))
+        reason = "the table marks it as failed"
+        yield [record._replace(reason=reason) if record.reason else record for record in records]
+
+    def _ask_for(self, inputs: Inputs, values: FloatArray) -> WaitingForRuns:
+        order = np.argsort(inputs.samples)
+        inputs, values = inputs[order], values[order]
+        path, layout = self.invocation.output.pending, inputs.layout
+        given = inputs.columns()
+        headers = [f"{self.name}.{name}" if name in dict(given) else name for name in self._names()]
+        write_csv(path, [("sample", inputs.samples), *given, *zip(headers, values.T, strict=True)])
+        numeric = [i for v in layout.variables if not v.labels for i in layout.indices(v.name)]
+        asked = {
+            "model": self.name,
+            "outputs": dict(zip(self._names(), headers, strict=True)),
+            "columns": [layout.column_names[i] for i in numeric],
+            "samples": inputs.samples.tolist(),
+            "keys": [key.hex() for key in inputs.keys()],  # noqa: SIM118
+            "inputs": inputs.values[:, numeric].tolist(),
+        }
+        self.invocation.store.remember(_ASKED_NOTE, asked)
+        return WaitingForRuns(
+            f"Model '{self.name}' needs {counted(len(inputs), 'run')} that its table lacks. Their "
+            f"inputs are in {path}. Enter each result there under {', '.join(headers)} (or the "
+            "word failed), and run the same command again.",
+            path,
+        )
+
+
+def collect_pending(output: OutputFolder, store: Store) -> None:
+    """Stores what the user has entered in pending.csv, under the inputs that were asked for."""
+    asked: dict[str, Any] | None = store.recall(_ASKED_NOTE)
+    if not asked or not output.pending.exists():
+        return
+    table = read_table(output.pending)
+    rows, places = _asked_rows(table, asked)
+    expected = np.array(asked["inputs"]).reshape(len(asked["samples"]), -1)[places]
+    for column, name in enumerate(asked["columns"]):
+        if table.matches(name) and (
+            problem := disagreement(table, name, rows, expected[:, column])
+        ):
+            raise InputError(f"{problem} Restore the inputs that were asked for.")
+    supplied = store.recall(f"supplied/{asked['model']}") or {}
+    for name, header in asked["outputs"].items():
+        for place, value in zip(places, output_column(table, header)[rows].tolist(), strict=True):
+            if not np.isnan(value):
+                supplied.setdefault(asked["keys"][place], {})[name] = value
+    store.remember(f"supplied/{asked['model']}", supplied)
+
+
+def _asked_rows(table: Table, asked: dict[str, Any]) -> tuple[IndexArray, list[int]]:
+    """The table's rows, and the place of each among those asked for: they may have been sorted."""
+    places = {sample: place for place, sample in enumerate(asked["samples"])}
+    rows, found = table.filled_rows(), []
+    for row, sample in zip(rows, table.numbers(["sample"])[:, 0] if len(rows) else [], strict=True):
+        if (place := places.pop(sample, None)) is None:
+            raise InputError(
+                f"{table.place(row, table.position('sample'))}: sample {sample:g} is there twice, "
+                "or was not asked for. Remove the row."
+            )
+        found.append(place)
+    return rows, found

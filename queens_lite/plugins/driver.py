@@ -1,0 +1,159 @@
+"""The contracts of drivers and parsers."""
+
+import itertools
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+from pydantic_core import to_jsonable_python
+
+from queens_lite.arrays import FloatArray
+from queens_lite.files import content_digest, digest
+from queens_lite.inputs import Inputs, Value
+from queens_lite.plugins.discovery import Plugin
+from queens_lite.plugins.source import source_of
+
+Outputs = float | Mapping[str, float]
+LOG_NAME = "run.log"
+
+
+@dataclass
+class Run:
+    """One attempt at one sample."""
+
+    sample: int
+    inputs: Mapping[str, Value]
+    coordinates: Mapping[str, FloatArray]
+    """The points of each field among the inputs."""
+    _attempts: Path
+
+    @cached_property
+    def folder(self) -> Path:
+        """An empty folder for this attempt alone, made on first use."""
+        self._attempts.mkdir(parents=True, exist_ok=True)
+        for number in itertools.count(1):
+            try:
+                (folder := self._attempts / f"attempt-{number}").mkdir()
+            except FileExistsError:
+                continue
+            break
+        return folder
+
+    @property
+    def log(self) -> Path:
+        """The file whose last lines are shown if the run fails."""
+        return self.folder / LOG_NAME
+
+
+class Driver(Plugin):
+    """Runs one simulation and reads its outputs. Its fields are its options."""
+
+    group: ClassVar[str] = "drivers"
+
+    @abstractmethod
+    def run(self, run: Run) -> Outputs:
+        """A number, named `y`, or named numbers. Any exception fails this run alone."""
+
+    def prepare(self, run: Run) -> None:
+        """Writes the run's input files and launches nothing. Raises if they cannot be made."""
+
+    def resources(self) -> tuple[int, int]:
+        """What one run occupies: its processes, and the threads of each."""
+        return 1, 1
+
+    def fingerprint(self) -> dict[str, str]:
+        """What shapes the results, by name. Stored runs are reused while all of it is equal."""
+        # Defaults are left out, so that a new option does not outdate stored runs.
+        options = self.model_dump(exclude_defaults=True)
+        parts = {f"option {name}": digest(by_content(value)) for name, value in options.items()}
+        return parts | class_fingerprint(type(self))
+
+
+class FolderDriver(Driver):
+    """A driver whose outputs can be read again from a kept folder, without a new run."""
+
+    @abstractmethod
+    def launch(self, run: Run) -> None:
+        """Runs the simulator in `run.folder`."""
+
+    @abstractmethod
+    def read(self, folder: Path) -> Outputs:
+        """Reads a finished run's outputs."""
+
+    @abstractmethod
+    def reading_fingerprint(self) -> str:
+        """What shapes `read` alone. When it changes, kept folders are read again."""
+
+    def tidy(self, folder: Path) -> bool:
+        """Removes files once a run's result is safe, and says whether it removed any."""
+        return False
+
+    def run(self, run: Run) -> Outputs:
+        self.launch(run)
+        return self.read(run.folder)
+
+
+class ArrayDriver(Driver):
+    """A driver that may take many samples in one call, in the coordinating process."""
+
+    @abstractmethod
+    def takes_arrays(self) -> bool: ...
+
+    @abstractmethod
+    def run_many(self, inputs: Inputs) -> Any:
+        """An array, or named arrays, with one value per sample. NaN fails that sample."""
+
+
+class LookupDriver(Driver):
+    """A driver whose outputs exist already."""
+
+    @abstractmethod
+    def output_names(self) -> list[str]: ...
+
+    @abstractmethod
+    def align(self, inputs: Inputs, available: int) -> None:
+        """Matches its rows to all of the study's inputs, the first of `available` samples."""
+
+    @abstractmethod
+    def look_up(self, inputs: Inputs) -> tuple[FloatArray, FloatArray]:
+        """Outputs (NaN: not there yet; infinite: failed) and seconds (NaN: unknown) by row."""
+
+    def run(self, run: Run) -> Outputs:
+        raise TypeError("a table is looked up, not run")
+
+
+class Parser(Plugin):
+    """Reads one number from a finished run's folder."""
+
+    group: ClassVar[str] = "parsers"
+
+    @abstractmethod
+    def parse(self, folder: Path) -> float:
+        """The number. Raises `RunFailed` with the reason if the files do not give one."""
+
+    def files(self) -> list[str]:
+        """Glob patterns of the files it reads, which a clean-up spares."""
+        return ["**/*"]
+
+
+def by_content(value: object) -> object:
+    """An option's value for a fingerprint: paths stand for what they hold."""
+    if isinstance(value, Path):
+        return content_digest(value) if value.is_absolute() and value.exists() else str(value)
+    if isinstance(value, Mapping):
+        return {str(key): by_content(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [by_content(entry) for entry in value]
+    if isinstance(value, set | frozenset):
+        return sorted(digest(by_content(entry)) for entry in value)
+    return to_jsonable_python(value)
+
+
+def class_fingerprint(kind: type) -> dict[str, str]:
+    """A plugin's identity: its source if it is the user's own file, and else its name."""
+    if source := source_of(kind):
+        return {"type": kind.__name__, **source.fingerprint()}
+    return {"type": f"{kind.__module__.partition('.')[0]}.{kind.__name__}"}

@@ -1,0 +1,141 @@
+"""The contract of iterators, and the study as they see it."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Protocol
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from queens_lite.arrays import BoolArray, FloatArray
+from queens_lite.errors import InputError
+from queens_lite.estimates import Distribution
+from queens_lite.inputs import Inputs
+from queens_lite.limits import MAX_GRID_POINTS, MAX_SAMPLES
+from queens_lite.plugins.discovery import Plugin
+from queens_lite.plugins.options import Options, as_list, refuse
+
+if TYPE_CHECKING:
+    from queens_lite.bmfmc.records import Diagnostics
+
+Sampling = Literal["random", "latin_hypercube", "sobol"]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+
+
+def _within_sample_limit(count: int) -> int:
+    if count > MAX_SAMPLES:
+        raise ValueError(f"{count:,} is past the limit of {MAX_SAMPLES:,} samples. Lower it.")
+    return count
+
+
+SampleCount = Annotated[int, Field(ge=1), AfterValidator(_within_sample_limit)]
+
+
+class Grid(Options):
+    """Where densities are evaluated. Without `start` and `stop`, the range follows the output."""
+
+    start: float | None = None
+    stop: float | None = None
+    num: int = Field(200, ge=2, le=MAX_GRID_POINTS)
+
+    def model_post_init(self, _context: Any) -> None:
+        if (self.start is None) != (self.stop is None):
+            raise refuse("start", "give both start and stop, or neither.")
+        if self.start is not None and self.stop is not None and self.start >= self.stop:
+            raise refuse("start", f"must be below stop ({self.stop:g}). Swap them.")
+
+    def points(self) -> FloatArray | int:
+        if self.start is None or self.stop is None:
+            return self.num
+        return np.linspace(self.start, self.stop, self.num)
+
+
+class Statistics(Options):
+    """What to report of every output."""
+
+    quantiles: Annotated[list[Probability], BeforeValidator(as_list)] = [0.05, 0.5, 0.95]
+    exceedance: Annotated[list[float], BeforeValidator(as_list)] = []
+    """Thresholds t for P(y > t)."""
+    credible_level: Probability = 0.95
+    grid: Grid | None = None
+
+    def arguments(self) -> dict[str, Any]:
+        """The keyword arguments of `summarise` and of a BMFMC posterior."""
+        return self.model_dump() | {"grid": self.grid.points() if self.grid else None}
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A model's outputs, row for row with the inputs. Failed runs hold NaN."""
+
+    outputs: dict[str, FloatArray]
+    succeeded: BoolArray
+    seconds: FloatArray
+    """Each run's wall time; NaN where it failed or is unknown."""
+
+
+class Model(Protocol):
+    def evaluate(self, inputs: Inputs) -> Evaluation:
+        """Takes what the store has and runs the rest. Ends the study if too many fail."""
+
+
+class StudyContext(Protocol):
+    """What an iterator may ask of the running study."""
+
+    @property
+    def seed(self) -> int: ...
+
+    @property
+    def statistics(self) -> Statistics: ...
+
+    def sample(
+        self, num_samples: int | None, sampling: Sampling = "random", *, keep_earlier: bool = False
+    ) -> Inputs:
+        """Draws the inputs, or takes the first rows of `samples`; None takes them all.
+
+        With `keep_earlier`, a larger Latin hypercube is the earlier one plus a new one.
+        """
+
+    def model(self, name: str) -> Model: ...
+
+    def recall(self, key: str) -> Any:
+        """What `remember` stored under this key in the output folder, or None."""
+
+    def remember(self, key: str, value: Any) -> None:
+        """Stores anything that JSON can hold, for later invocations."""
+
+    def warn(self, message: str) -> None:
+        """Adds a warning to the results."""
+
+    def notify(self, message: str) -> None:
+        """Shows a line of progress."""
+
+    def refusal(self, key: str, message: str) -> InputError:
+        """An error to raise that points at this key of the `iterator` block."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What an iterator concludes."""
+
+    outputs: dict[str, Distribution]
+    diagnostics: dict[str, "Diagnostics"] = field(default_factory=dict)
+    speed_up: float | None = None
+    """Against plain Monte Carlo on the expensive model with as many samples."""
+
+
+class Iterator(Plugin):
+    """Decides which inputs to run and what to conclude. Its fields are its options."""
+
+    group: ClassVar[str] = "iterators"
+
+    @abstractmethod
+    def run(self, study: StudyContext) -> Findings: ...
+
+    def sample(self, study: StudyContext) -> Inputs:
+        """The inputs that `run` starts from, for `queens-lite check`."""
+        return study.sample(1)
+
+    def planned_runs(self, num_samples: int) -> dict[str, int]:
+        """The most runs of each model, for the cost that `queens-lite check --try` projects."""
+        return {}

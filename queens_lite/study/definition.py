@@ -1,0 +1,145 @@
+"""The keys of a study file."""
+
+import os
+import re
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    NonNegativeInt,
+    PlainValidator,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+)
+
+from queens_lite.inputs import Layout
+from queens_lite.parameters.distributions import Parameter
+from queens_lite.parameters.given import Samples
+from queens_lite.parameters.space import Correlation, ParameterSpace, read_parameter
+from queens_lite.paths import OutputFolder
+from queens_lite.plugins.driver import Driver
+from queens_lite.plugins.iterator import Iterator, Statistics
+from queens_lite.plugins.options import Options, Text, refusal, refuse
+from queens_lite.plugins.scheduler import Scheduler
+from queens_lite.slurm import SubmitOptions
+from queens_lite.study.document import Document
+from queens_lite.text import suggestion
+
+RESERVED_NAMES = ("sample", "study_dir")
+
+
+def _folder_name(name: str) -> str:
+    if not name.strip(". ") or re.search(r"[/\\\x00-\x1f]", name) or len(name.encode()) > 200:
+        raise ValueError(f"{name!r} names a folder, so it must be short and hold no slash.")
+    return name
+
+
+def _input_name(name: str) -> str:
+    if name in RESERVED_NAMES or not name.strip():
+        raise ValueError(f"an input cannot be named '{name}'. Rename it.")
+    return name
+
+
+FolderName = Annotated[Text, AfterValidator(_folder_name)]
+AnyDriver = Annotated[Driver, PlainValidator(Driver.from_block, json_schema_input_type=dict)]
+AnyScheduler = Annotated[
+    Scheduler, PlainValidator(Scheduler.from_block, json_schema_input_type=dict)
+]
+AnyIterator = Annotated[Iterator, PlainValidator(Iterator.from_block, json_schema_input_type=dict)]
+
+
+class ModelDefinition(Options):
+    driver: AnyDriver
+    scheduler: AnyScheduler | None = None
+    """Default: the study's."""
+    retries: NonNegativeInt = 0
+    """Further attempts at a run that fails."""
+    max_failed_fraction: float = Field(0.05, ge=0, le=1)
+    """The study stops when more than this share of the model's runs fail."""
+
+
+class Study(Options):
+    """A validated study."""
+
+    name: FolderName = "study"
+    """Default: the file's name without its ending."""
+    seed: NonNegativeInt = 0
+    parameters: dict[
+        Annotated[Text, AfterValidator(_input_name)], Annotated[Any, AfterValidator(read_parameter)]
+    ] = Field(default_factory=dict)
+    correlation: Correlation | None = None
+    samples: Samples | None = None
+    scheduler: AnyScheduler = Field("local", validate_default=True)  # type: ignore[assignment]
+    """The default for every model."""
+    models: dict[FolderName, ModelDefinition] = Field(min_length=1)
+    iterator: AnyIterator
+    statistics: Statistics = Field(default_factory=Statistics)
+    report: bool = True
+    """Whether to write report.html and the figures."""
+    submit: SubmitOptions = Field(default_factory=SubmitOptions)
+
+    _document: Document = PrivateAttr()
+    _folder: Path = PrivateAttr()
+    _used_models: list[str] = PrivateAttr()
+
+    @field_validator("correlation")
+    @classmethod
+    def _between_scalars(cls, given: Correlation | None, info: ValidationInfo) -> Any:
+        if given and "parameters" in info.data:
+            known = info.data["parameters"].items()
+            scalars = [name for name, p in known if isinstance(p, Parameter) and p.is_scalar]
+            if unknown := [name for name in given.parameters if name not in scalars]:
+                remedy = suggestion(unknown[0], scalars)
+                raise refuse("parameters", f"'{unknown[0]}' is no random scalar. {remedy}")
+        return given
+
+    @field_validator("samples")
+    @classmethod
+    def _beside_constants_only(cls, given: Samples | None, info: ValidationInfo) -> Any:
+        parameters = info.data.get("parameters", {})
+        if given and any(isinstance(parameter, Parameter) for parameter in parameters.values()):
+            raise ValueError("`samples` replaces random `parameters`. Keep only constants there.")
+        for variable in given.content[0].variables if given else ():
+            if _input_name(variable.name) in parameters:
+                raise ValueError(f"'{variable.name}' is a column and a parameter. Remove one.")
+        return given
+
+    def model_post_init(self, _context: Any) -> None:
+        if not self.parameters and not self.samples:
+            raise refusal([((), "the study has no inputs. Add `parameters` or `samples`.")])
+
+    def locate(self, document: Document, folder: Path, used_models: list[str]) -> None:
+        self._document, self._folder, self._used_models = document, folder, used_models
+
+    @property
+    def document(self) -> Document:
+        return self._document
+
+    @property
+    def folder(self) -> Path:
+        return self._folder
+
+    @property
+    def used_models(self) -> list[str]:
+        """The models that the iterator names."""
+        return self._used_models
+
+    @cached_property
+    def space(self) -> ParameterSpace:
+        return ParameterSpace(self.parameters, self.correlation)
+
+    @cached_property
+    def layout(self) -> Layout:
+        given = self.samples.content[0].variables if self.samples else ()
+        return Layout((*given, *self.space.layout.variables))
+
+    def scheduler_of(self, model: str) -> Scheduler:
+        return self.models[model].scheduler or self.scheduler
+
+    def output_folder(self, chosen: str | os.PathLike[str] | None = None) -> OutputFolder:
+        default = self.folder / "results" / self.name
+        return OutputFolder(default if chosen is None else Path(chosen).expanduser().absolute())
