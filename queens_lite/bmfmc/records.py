@@ -108,7 +108,7 @@ class Diagnostics:
     `ranking` scores the dependence of the LF output on each input, best first (at most 30).
     `features` are what the regression saw. `contributions` are the shares of HF variance that the
     LF output explains, that each input adds, and that stays "unexplained". `width_shares` has the
-    keys "mean", "std", "quantile 0.95" and "exceedance 3.5". `density_error` bounds the
+    keys "mean", "std", "quantile 0.95", "exceedance 3.5" and "density". `density_error` bounds the
     Wasserstein-1 error at the credible level, in standard deviations. `smoothing` is the median
     width of the kernels behind the density. `notes` and `warnings` are sentences for the reader.
     """
@@ -139,14 +139,3 @@ class Posterior:
 
     distribution: Distribution
     diagnostics: Diagnostics
-
-
-@dataclass(frozen=True)
-class Cost:
-    """Seconds spent on all models, against Monte Carlo with as many samples on HF alone."""
-
-    seconds_per_run: dict[str, float]
-    runs: dict[str, int]
-    seconds: float
-    monte_carlo_seconds: float
-    speed_up: float

@@ -1,0 +1,158 @@
+"""Pairs of cheap and accurate models on which the accuracy benchmark runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+from queens_lite.drivers.analytic_problems import PROBLEMS
+
+from queens_lite.arrays import FloatArray
+
+Inputs = dict[str, FloatArray]
+Values = tuple[Inputs, FloatArray, FloatArray]  # inputs, LF and HF
+Sampler = Callable[[np.random.Generator, int], Values]
+AIRFOIL_ROWS = 1999
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`cost_ratio` is the cost of an HF run in LF runs. A `finite` problem is a table."""
+
+    sample: Sampler
+    num_samples: int = 5000
+    cost_ratio: float = 1000
+    finite: bool = False
+
+
+def _named(matrix: FloatArray) -> Inputs:
+    return {f"x{number + 1}": column for number, column in enumerate(matrix.T)}
+
+
+def _analytic(name: str, inputs: Inputs) -> Values:
+    return inputs, PROBLEMS[name]["low"](**inputs), PROBLEMS[name]["high"](**inputs)
+
+
+@cache
+def _field_root() -> FloatArray:
+    points = np.linspace(0, 1, 200)
+    variances, modes = np.linalg.eigh(np.exp(-0.5 * ((points[:, None] - points) / 0.08) ** 2))
+    return np.asarray((modes[:, -32:] * np.sqrt(variances[-32:])).T)
+
+
+def _field(rng: np.random.Generator, size: int) -> FloatArray:
+    return rng.standard_normal((size, 32)) @ _field_root()
+
+
+def toy(rng: np.random.Generator, size: int) -> Values:
+    return _analytic("toy", _named(10 * rng.random((size, 2))))
+
+
+def currin(rng: np.random.Generator, size: int) -> Values:
+    return _analytic("currin", _named(rng.random((size, 2))))
+
+
+def hartmann(rng: np.random.Generator, size: int) -> Values:
+    """The 6-D pair of Park, Haftka and Kim (2016)."""
+    rates = [
+        [10, 3, 17, 3.5, 1.7, 8],
+        [0.05, 10, 17, 0.1, 8, 14],
+        [3, 3.5, 1.7, 10, 17, 8],
+        [17, 8, 0.05, 10, 0.1, 14],
+    ]
+    centres = [
+        [1312, 1696, 5569, 124, 8283, 5886],
+        [2329, 4135, 8307, 3736, 1004, 9991],
+        [2348, 1451, 3522, 2883, 3047, 6650],
+        [4047, 8828, 8732, 5743, 1091, 381],
+    ]
+    x = rng.uniform(0.1, 1, (size, 6))
+    exponents = -np.sum(rates * (x[:, None] - 1e-4 * np.array(centres)) ** 2, axis=2)
+    low = np.exp(-4) * (1 + (exponents + 4) / 9) ** 9 @ [0.5, 0.5, 2, 4]
+    high = np.exp(exponents) @ [1, 1.2, 3, 3.2]
+    return _named(x), -(2.58 + low) / 1.94, -(2.58 + high) / 1.94
+
+
+def diffusion(rng: np.random.Generator, size: int) -> Values:
+    return _analytic("diffusion", {"g": _field(rng, size)})
+
+
+def oscillator(rng: np.random.Generator, size: int) -> Values:
+    inputs = {
+        "k": rng.lognormal(0, 0.15, size),
+        "c": rng.uniform(0.1, 0.4, size),
+        "b": rng.uniform(0.2, 1, size),
+        "g": _field(rng, size),
+    }
+    return _analytic("oscillator", inputs)
+
+
+def skewed(rng: np.random.Generator, size: int) -> Values:
+    """A peak stress: the worst of 30 local flaws that LF misses, and that grow with the load."""
+    x = rng.standard_normal((size, 34))
+    load = np.exp(0.4 * x[:, 0] + 0.25 * x[:, 1] - 0.15 * x[:, 2])
+    flaw = np.exp(0.45 * x[:, 4:]).max(axis=1)
+    return _named(x), load, 0.5 + load * (1 + 0.1 * x[:, 3]) + 0.25 * load**1.4 * flaw
+
+
+def jump(rng: np.random.Generator, size: int) -> Values:
+    """Snap-through, with two modes. LF is smooth, and misplaces the threshold."""
+    x = rng.standard_normal((size, 5))
+    drive = x[:, 0] + 0.5 * x[:, 1]
+    low = 0.4 * drive + 0.2 * x[:, 3] + np.tanh(1.5 * (drive - 0.2))
+    high = 0.35 * drive + 0.25 * x[:, 3] + 2.5 * (drive + 0.3 * x[:, 2] > 0.6)
+    return _named(x), low, high
+
+
+def many_inputs(rng: np.random.Generator, size: int) -> Values:
+    """300 inputs. LF weighs them all a little wrongly, and ignores two that matter."""
+    x = rng.standard_normal((size, 300))
+    weights = 1 / np.sqrt(np.arange(1, 301))
+    weights[[120, 250]] = 0
+    weights /= np.linalg.norm(weights)
+    total = x @ (weights * (1 + 0.3 * np.sin(np.arange(300.0) ** 2)))
+    high = total + 0.12 * total**2 + 0.5 * x[:, 120] - 0.3 * x[:, 250]
+    return _named(x), x @ weights, high
+
+
+def useless_low(rng: np.random.Generator, size: int) -> Values:
+    """Friedman's function, with an LF model that depends on other inputs only."""
+    x = rng.random((size, 8))
+    high = 10 * np.sin(np.pi * x[:, 0] * x[:, 1]) + 20 * (x[:, 2] - 0.5) ** 2 + x[:, 3:5] @ [10, 5]
+    return _named(x), 14 + 5 * np.sin(6 * x[:, 5]) + 4 * x[:, 6] * x[:, 7], high
+
+
+def outliers(rng: np.random.Generator, size: int) -> Values:
+    """LF is close, but fails to converge on one sample in twelve, for no visible reason."""
+    x = rng.standard_normal((size, 4))
+    high = np.sqrt(9 + 2 * np.tanh(x[:, 0]) + (x[:, 1] + 1) ** 2) + 0.15 * x[:, 2] * x[:, 3]
+    failed = rng.random(size) < 1 / 12
+    error = 0.05 * rng.standard_normal(size) - failed * rng.exponential(0.8, size)
+    return _named(x), 0.9 * high + error, high
+
+
+@cache
+def airfoil_table(folder: Path, level: int) -> FloatArray:
+    """Columns x1 to x6, lift and drag."""
+    path = folder / f"airfoil_data_{level}.csv"
+    return np.loadtxt(path, delimiter=",", skiprows=1, max_rows=AIRFOIL_ROWS)
+
+
+def airfoil(folder: Path, column: int, rng: np.random.Generator, size: int) -> Values:
+    rows = rng.permutation(AIRFOIL_ROWS)[:size]
+    low, high = airfoil_table(folder, 0)[rows], airfoil_table(folder, 4)[rows]
+    return _named(low[:, :6]), low[:, column], high[:, column]
+
+
+STANDARD = ("toy", "currin", "hartmann", "diffusion", "oscillator", "drag", "lift")
+
+
+def all_problems(airfoil_folder: Path | None) -> dict[str, Problem]:
+    """The standard problems, then the hard ones. Drag and lift need the airfoil data."""
+    problems = {f.__name__: Problem(f) for f in (toy, currin, hartmann, diffusion, oscillator)}
+    if airfoil_folder is not None:
+        for name, column in [("drag", 7), ("lift", 6)]:
+            problems[name] = Problem(partial(airfoil, airfoil_folder, column), 1800, 875, True)
+    hard = (skewed, jump, many_inputs, useless_low, outliers)
+    return problems | {f.__name__: Problem(f) for f in hard}

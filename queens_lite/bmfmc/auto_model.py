@@ -1,0 +1,265 @@
+"""The `auto` regression's prior, and the posterior density of its hyper-parameters.
+
+    warp(HF) = linear terms + smooth function + rough function + scatter
+
+Every term's size is a hyper-parameter with a log-normal prior. Sizes share factors, so that the
+data can switch off a whole kind of term, or one input in all terms, at little cost.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from queens_lite.arrays import FloatArray, IndexArray
+from queens_lite.bmfmc.auto_features import Features, scatter_coordinate
+from queens_lite.bmfmc.inputs import safe_scale
+from queens_lite.bmfmc.regression import Draws, RegressionData, squared_distances
+from queens_lite.bmfmc.tune import T
+from queens_lite.bmfmc.warp import MAX_BEND, limited, standard_warp, warp
+
+NOISE_FLOOR = 5e-4
+OFFSET_STD = 2.0
+_ROOT3 = 3**0.5
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    bend: float
+    low_bends: list[float]
+    smooth: float
+    rough: float
+    signal_trend: float
+    noise: float
+    noise_trend: float
+    tail: float
+    pooled: float
+    slopes: FloatArray
+    inverse_lengths: FloatArray
+    outliers: FloatArray
+
+
+class AutoModel:
+    """Positions are standard normal under the prior; `decode` gives their meaning."""
+
+    def __init__(self, data: RegressionData, features: Features) -> None:
+        self.features, self.train = features, data.train
+        self.high_origin, self.high_range = float(data.high.min()), float(np.ptp(data.high))
+        self.high = (data.high - self.high_origin) / self.high_range
+        self.low_origin, self.low_range = data.low.min(axis=0), safe_scale(np.ptp(data.low, axis=0))
+        self.low = ((data.low[data.train] - self.low_origin) / self.low_range).T.copy()
+        self.num_low = len(self.low)
+        scatter = scatter_coordinate(data.low[:, 0])
+        self.scatter = scatter[data.train]
+        self.linear, self.curved = (
+            block.astype(float) for block in self.static_columns(data.train, self.scatter)
+        )
+        pooled = features.pooled[data.train].astype(float)
+        self.pooled_gram = pooled @ pooled.T
+        self.prior_mean, self.prior_root = _prior(data, features)
+        self.num_shared = self.prior_root.shape[1]
+        self.size = self.num_shared + len(data.train)
+
+    def static_columns(self, rows: slice | IndexArray, scatter: Draws) -> tuple[Draws, Draws]:
+        """The linear terms and the kernel's coordinates, without the warped LF outputs."""
+        f = self.features
+        single, trends = f.single[rows], f.trends[rows]
+        q = scatter.astype(np.float32)[:, None]
+        bumps = np.exp(-((q - np.arange(-2, 2.1, 1, dtype=np.float32)) ** 2))
+        linear = [bumps, trends, single, f.squares[rows], f.shapes[rows], single * q]
+        return np.hstack(linear), np.hstack([trends[:, :1], single])
+
+    def warped_low(self, low: FloatArray, bends: list[float]) -> FloatArray:
+        """Any LF values, on the scale of the training values."""
+        unit = (low - self.low_origin) / self.low_range
+        for column, train, bend in zip(unit.T, self.low, bends, strict=True):
+            known = warp(train, bend)
+            column[:] = (warp(column, bend) - known.mean()) / known.std() if np.ptp(train) else 0
+        return np.asarray(unit)
+
+    def decode(self, position: FloatArray) -> Hyperparameters:
+        values = self.prior_mean + self.prior_root @ position[: self.num_shared]
+        first = 1 + self.num_low
+        bends = [limited(bend) for bend in values[:first].tolist()]
+        sizes = np.exp(np.minimum(values[first + 2 :], 4))
+        smooth, rough, noise, tail, pooled = sizes[:5].tolist()
+        split = 5 + self.num_low + self.linear.shape[1]
+        return Hyperparameters(
+            bend=bends[0],
+            low_bends=bends[1:],
+            smooth=smooth,
+            rough=rough,
+            signal_trend=float(values[first]),
+            noise=noise,
+            noise_trend=float(values[first + 1]),
+            tail=tail,
+            pooled=pooled,
+            slopes=sizes[5:split],
+            inverse_lengths=sizes[split:],
+            outliers=position[self.num_shared :],
+        )
+
+    def log_density(self, position: FloatArray) -> tuple[float, FloatArray]:
+        """The log posterior density, and its gradient."""
+        if not np.abs(position).max() < 12:
+            return -np.inf, np.zeros_like(position)
+        h = self.decode(position)
+        state = Conditioned(self, h)
+        if state.inverse is None:
+            return -np.inf, np.zeros_like(position)
+        alpha = state.inverse @ state.target
+        value = state.log_jacobian - state.half_log_det - (state.target @ alpha) / 2
+
+        w = alpha[:, None] * alpha - state.inverse  # twice the derivative by the covariance
+        by_linear = w @ state.linear
+        by_noise = w.diagonal() * state.noise_variance
+        by_pooled = h.pooled**2 * np.vdot(w, self.pooled_gram)
+        w *= state.envelope
+        by_smooth = np.einsum("ij,ij->i", w, state.smooth)
+        by_rough = np.einsum("ij,ij->i", w, state.rough)
+        w *= state.smooth + 3 * state.rough_decay
+        by_curved = w @ state.curved - w.sum(axis=1)[:, None] * state.curved
+
+        k = self.num_low
+        by_low = by_linear[:, :k] * h.slopes[:k] + by_curved[:, :k] * h.inverse_lengths[:k]
+        by_bends = np.empty(k + 1)
+        by_bends[0] = state.log_jacobian_rate - alpha @ state.target_rate
+        by_bends[1:] = np.einsum("ij,ij->j", by_low, state.low_rate)
+        by_bends *= 1 - (np.array([h.bend, *h.low_bends]) / MAX_BEND) ** 2
+        by_scalars = [
+            (by_smooth + by_rough) @ self.scatter,
+            by_noise @ self.scatter,
+            by_smooth.sum(),
+            by_rough.sum(),
+            by_noise.sum(),
+            h.tail * (by_noise @ h.outliers),
+            by_pooled,
+        ]
+        by_slopes = np.einsum("ij,ij->j", by_linear, state.linear)
+        by_lengths = np.einsum("ij,ij->j", by_curved, state.curved)
+        shared = np.concatenate([by_bends, by_scalars, by_slopes, by_lengths]) @ self.prior_root
+        gradient = np.concatenate([shared, h.tail * by_noise]) - position
+        return float(value - position @ position / 2), gradient
+
+
+class Conditioned:
+    """The Gaussian process at the training points, for one choice of hyper-parameters."""
+
+    def __init__(self, model: AutoModel, h: Hyperparameters) -> None:
+        self.target, self.target_rate, self.log_jacobian, self.log_jacobian_rate = standard_warp(
+            model.high, h.bend
+        )
+        size = len(self.target)
+        low, self.low_rate = np.zeros((2, size, model.num_low))
+        for index, bend in enumerate(h.low_bends):
+            if model.low[index, 0] != model.low[index, 1] or np.ptp(model.low[index]):
+                low[:, index], self.low_rate[:, index], *_ = standard_warp(model.low[index], bend)
+        self.linear = np.concatenate([low, model.linear], axis=1) * h.slopes
+        self.curved = np.concatenate([low, model.curved], axis=1) * h.inverse_lengths
+        squares = squared_distances(self.curved, self.curved)
+        self.smooth, self.rough, self.rough_decay = kernels(squares, h)
+        self.signal_scale = np.exp(h.signal_trend * model.scatter)
+        self.envelope = self.signal_scale[:, None] * self.signal_scale
+        self.noise_variance = h.noise**2 * np.exp(
+            2 * (h.noise_trend * model.scatter + h.tail * h.outliers)
+        )
+        covariance = (self.smooth + self.rough) * self.envelope
+        covariance += self.linear @ self.linear.T
+        covariance += h.pooled**2 * model.pooled_gram + OFFSET_STD**2
+        covariance.flat[:: size + 1] += self.noise_variance + NOISE_FLOOR**2
+        factor, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
+        self.inverse: FloatArray | None = None
+        if not failed:
+            self.half_log_det = np.log(factor.diagonal()).sum()
+            root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+            self.inverse = root.T @ root
+
+
+def kernels(squares: Draws, h: Hyperparameters) -> tuple[Draws, Draws, Draws]:
+    """Squared-exponential and Matérn-3/2 covariances, and the latter's exponential factor."""
+    distances = np.sqrt(squares)
+    distances *= -_ROOT3
+    decay = np.exp(distances)
+    decay *= h.rough**2
+    smooth = np.exp(-0.5 * np.minimum(squares, 120))
+    smooth *= h.smooth**2
+    return smooth, (1 - distances) * decay, decay
+
+
+class _Prior:
+    """Values that are sums of a mean and of standard normal factors, which they may share."""
+
+    def __init__(self) -> None:
+        self.means: list[float] = []
+        self.loadings: list[dict[object, float]] = []
+
+    def add(self, mean: float, std: float, shared: dict[object, float] | None = None) -> None:
+        self.loadings.append({len(self.means): std, **(shared or {})})
+        self.means.append(mean)
+
+    def add_size(
+        self, median: float, std: float, shared: dict[object, float] | None = None
+    ) -> None:
+        self.add(float(np.log(median)), std, shared)
+
+    def matrices(self) -> tuple[FloatArray, FloatArray]:
+        factors = dict.fromkeys(key for row in self.loadings for key in row if row[key])
+        root = [[row.get(key, 0.0) for key in factors] for row in self.loadings]
+        return np.array(self.means), np.array(root)
+
+
+def _prior(data: RegressionData, features: Features) -> tuple[FloatArray, FloatArray]:
+    """In the order that `decode` reads. Sizes are in standard deviations of the warped HF."""
+    prior = _Prior()
+    g = T.get
+    prior.add(0, 0, {"bend": g("bend", 2.0)})
+    for column in data.low[data.train].T:
+        direction = np.sign((column - column.mean()) @ data.high)
+        prior.add(0, g("lbend", 1.5), {"bend": 0.8 * g("bend", 2.0) * direction})
+    prior.add(0, g("strend", 0.15), {"scatter trend": g("trend", 0.2)})
+    prior.add(0, 0.15, {"scatter trend": g("trend", 0.2)})
+    prior.add_size(g("smooth", 0.4), 1.2)
+    prior.add_size(g("rough", 0.1), 1.3)
+    prior.add_size(g("noise", 0.04), g("noisesd", 1.6))
+    prior.add_size(g("tail", 0.3), 0.6)
+    prior.add_size(0.1, 1.2 if len(features.pooled_columns) else 0)
+
+    columns = features.single_columns
+    count = max(len(columns), 1)
+    hints = np.log(data.dependence[columns] + 0.05)
+    hints -= hints.sum() / count
+    amplitudes = np.log(data.inputs.amplitudes[columns])
+    amplitudes -= amplitudes.sum() / count
+
+    def per_input(kind: str, median: float, std: float, spread: float, power: float = 1) -> None:
+        for index, (hint, amplitude) in enumerate(zip(hints, amplitudes, strict=True)):
+            source = data.inputs.sources[columns[index]]
+            shared: dict[object, float] = {
+                kind: spread,
+                ("input", index): g("rel", 0.8) * power,
+                "hint": 0.4 * hint * power,
+                "amplitude": 0.4 * amplitude * power,
+            }
+            if source in data.inputs.fields:
+                shared["field", source] = 0.6 * power
+            centre = np.exp(power * (g("hint", 0.3) * hint + 0.6 * amplitude))
+            prior.add_size(median * centre / count**0.5, std, shared)
+
+    prior.add_size(0.7, 0.5)
+    for _ in range(1, data.low.shape[1]):
+        prior.add_size(0.3, 1.0)
+    for _ in range(5):
+        prior.add_size(g("bumps", 0.05), 0, {"bumps": 1.3})
+    for _ in range(features.trends.shape[1]):
+        prior.add_size(g("trends", 0.2), 1.0)
+    per_input("linear", g("lin", 0.2), g("linsd", 0.5), 1.0)
+    per_input("squares", g("sq", 0.04), 0, 1.2)
+    per_input("shapes", g("shapes", 0.08), 0, 1.2)
+    per_input("products", g("prod", 0.04), 0, 1.2)
+
+    for _ in range(data.low.shape[1]):
+        prior.add_size(g("wl", 0.25), 1.0)
+    for _ in range(features.trends[:, :1].shape[1]):
+        prior.add_size(g("wt", 0.1), 1.0)
+    per_input("lengths", g("w", 0.4), g("wsd", 0.6), 0.8, g("wp", 0.7))
+    return prior.matrices()

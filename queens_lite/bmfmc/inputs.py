@@ -1,0 +1,162 @@
+"""Inputs as the regression sees them: fields reduced to modes, every column standardised."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from queens_lite.arrays import FloatArray
+from queens_lite.bmfmc.records import FieldReduction
+from queens_lite.bmfmc.threads import single_threaded
+
+Columns = ArrayLike | Mapping[str, ArrayLike]
+_EXACT_MODES_LIMIT = 600
+_RANDOMISED_MODES = 200
+_ROWS_FOR_MODES = 20_000
+
+
+@dataclass(frozen=True)
+class ReducedInputs:
+    """One row per sample and one standardised column per scalar input or field mode.
+
+    `sources` names the input behind each column. `amplitudes` is 1 for a scalar, and for a mode
+    its standard deviation relative to the field's first mode.
+    """
+
+    values: FloatArray
+    names: tuple[str, ...]
+    sources: tuple[str, ...]
+    amplitudes: FloatArray
+    fields: dict[str, FieldReduction]
+    constants: tuple[str, ...]
+
+
+@single_threaded()
+def reduce_inputs(
+    inputs: Columns, *, explained_variance: float = 0.95, order: int | None = None
+) -> ReducedInputs:
+    """Reduce fields by a Karhunen-Loève expansion, standardise, and drop constant columns.
+
+    `inputs` is a matrix of scalar inputs, or maps names to arrays with one row per sample, in which
+    case a 2-D array is a field. Each field keeps `order` modes, or enough for `explained_variance`.
+    """
+    if not 0 < explained_variance <= 1:
+        raise ValueError(f"explained_variance must lie in (0, 1], not {explained_variance}")
+    if order is not None and order < 1:
+        raise ValueError(f"a field needs an order of at least 1, not {order}")
+    arrays = named_arrays(inputs, "x", "inputs")
+    columns: list[FloatArray] = []
+    names: list[str] = []
+    sources: list[str] = []
+    amplitudes: list[float] = []
+    fields = {}
+    for name, values in arrays.items():
+        if not np.any(values != values[0]):
+            continue
+        if values.ndim == 1:
+            columns.append(values)
+            names.append(name)
+            amplitudes.append(1.0)
+        else:
+            modes, fields[name] = _karhunen_loeve(values, explained_variance, order)
+            columns.extend(modes.T)
+            names.extend(f"{name} mode {number + 1}" for number in range(modes.shape[1]))
+            amplitudes.extend(modes.std(axis=0) / modes[:, 0].std())
+        sources.extend([name] * (len(names) - len(sources)))
+    reduced = np.empty((len(next(iter(arrays.values()))), len(columns)), order="F")
+    for index, column in enumerate(columns):
+        reduced[:, index] = standardise(column)
+    constants = tuple(sorted(arrays.keys() - set(sources)))
+    return ReducedInputs(
+        reduced, tuple(names), tuple(sources), np.array(amplitudes), fields, constants
+    )
+
+
+def named_arrays(columns: Columns, prefix: str, what: str) -> dict[str, FloatArray]:
+    """Check for finite numbers and equal lengths; name a matrix's columns x1, x2 and so on."""
+    if hasattr(columns, "items"):  # a mapping or a data frame
+        arrays = {str(name): np.asarray(values, dtype=float) for name, values in columns.items()}
+    else:
+        matrix = np.asarray(columns, dtype=float)
+        if matrix.ndim not in (1, 2):
+            raise ValueError(f"{what} must have one row per sample, not the shape {matrix.shape}")
+        arrays = {prefix: matrix}
+        if matrix.ndim == 2:
+            arrays = {f"{prefix}{number + 1}": column for number, column in enumerate(matrix.T)}
+    for name, values in arrays.items():
+        if values.ndim not in (1, 2) or not values.size:
+            raise ValueError(f"{what}: '{name}' needs one row per sample, not shape {values.shape}")
+        if not np.isfinite(values).all():
+            raise ValueError(f"{what}: '{name}' holds NaN or infinity; drop those samples first")
+    if len({len(values) for values in arrays.values()}) != 1:
+        lengths = {name: len(values) for name, values in arrays.items()}
+        raise ValueError(f"{what} must be arrays of one length, not {lengths}")
+    return arrays
+
+
+def low_fidelity_columns(low: Columns, num_samples: int) -> tuple[FloatArray, tuple[str, ...]]:
+    """The LF outputs as a matrix, and their names."""
+    arrays = named_arrays(low, "low", "the low-fidelity outputs")
+    for name, values in arrays.items():
+        if values.shape != (num_samples,):
+            raise ValueError(
+                f"the low-fidelity output '{name}' has the shape {values.shape}, "
+                f"but the inputs have {num_samples} rows"
+            )
+    return np.column_stack(list(arrays.values())), tuple(arrays)
+
+
+def standardise(values: FloatArray) -> FloatArray:
+    """Zero mean and unit variance along the first axis; a constant becomes zero."""
+    shifted = values - values[0]
+    shifted /= safe_scale(np.abs(shifted).max(axis=0))
+    shifted -= shifted.mean(axis=0)
+    return np.asarray(shifted / safe_scale(shifted.std(axis=0)))
+
+
+def safe_scale(scale: ArrayLike) -> FloatArray:
+    return np.where(np.asarray(scale) > 0, scale, 1.0)
+
+
+def uniform_scores(values: FloatArray) -> FloatArray:
+    """Ranks scaled into (0, 1); equal values get equal scores."""
+    _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((np.cumsum(counts) - counts / 2)[inverse] / len(values))
+
+
+def normal_scores(values: FloatArray) -> FloatArray:
+    return np.asarray(ndtri(uniform_scores(values)))
+
+
+def thinned(size: int, limit: int) -> slice:
+    """At most `limit` rows, spread evenly."""
+    return slice(None, None, -(-size // limit))
+
+
+def _karhunen_loeve(
+    field: FloatArray, explained_variance: float, order: int | None
+) -> tuple[FloatArray, FieldReduction]:
+    """The modes come from the samples, so a field read from a file needs no kernel."""
+    mean = field.mean(axis=0)
+    centred = field[thinned(len(field), _ROWS_FOR_MODES)] - mean
+    wanted = max(_RANDOMISED_MODES, 2 * (order or 0))
+    if field.shape[1] <= max(_EXACT_MODES_LIMIT, wanted):
+        variances, vectors = np.linalg.eigh(centred.T @ centred)
+    else:  # a randomised range finder with one power iteration (Halko et al., 2011)
+        basis = centred.T @ np.random.default_rng(0).standard_normal((len(centred), wanted))
+        basis = np.linalg.qr(centred.T @ (centred @ np.linalg.qr(basis)[0]))[0]
+        projected = centred @ basis
+        variances, vectors = np.linalg.eigh(projected.T @ projected)
+        vectors = basis @ vectors
+    variances, vectors = variances[::-1], vectors[:, ::-1]
+    rank = max(1, int(np.sum(variances > 1e-12 * variances[0])))
+    explained = np.minimum(np.cumsum(variances[:rank]) / np.vdot(centred, centred), 1.0)
+    kept = min(order or int(np.searchsorted(explained, explained_variance)) + 1, rank)
+    vectors = vectors[:, :kept]
+    vectors = vectors * np.sign(np.linspace(1, 2, len(vectors)) @ vectors + 1e-300)
+    blocks = [
+        (field[start : start + 4096] - mean) @ vectors for start in range(0, len(field), 4096)
+    ]
+    return np.concatenate(blocks), FieldReduction(explained[: max(2 * kept, 20)], kept)
