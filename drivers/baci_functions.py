@@ -14,18 +14,12 @@ _CHECKS_PER_INTERVAL = 8
 
 
 def symbolic_function(
-    values: ArrayLike,
-    axis: str,
-    start: float | None = None,
-    stop: float | None = None,
-    *,
-    coordinates: ArrayLike | None = None,
-    tolerance: float = 1e-3,
+    values: ArrayLike, axis: str, coordinates: ArrayLike | None = None, tolerance: float = 1e-3
 ) -> str:
     """A bracketed sum of Gaussians in `axis` that follows the cubic spline through `values`.
 
-    The values lie evenly from `start` to `stop`, or at `coordinates`. Terms are added until the
-    sum is within `tolerance` times the largest absolute value, at the points and between them.
+    A random field brings its own `coordinates`. Terms are added until the sum is
+    within `tolerance` times the largest absolute value, at the points and between them.
     """
     from scipy.interpolate import CubicSpline  # slow to import, and few studies need it
 
@@ -36,7 +30,9 @@ def symbolic_function(
         raise ValueError("symbolic_function needs a field of at least two finite values")
     if not tolerance > 0:
         raise ValueError(f"symbolic_function: the tolerance must be positive, not {tolerance}")
-    points = _points(len(samples), start, stop, coordinates)
+    if coordinates is None:
+        coordinates = getattr(values, "coordinates", None)
+    points = _points_on_a_line(coordinates, len(samples))
     order = np.argsort(points)
     spline = CubicSpline(points[order], samples[order])
     bound = tolerance * np.abs(samples).max()
@@ -59,15 +55,10 @@ def symbolic_function(
     )
 
 
-def _points(
-    count: int, start: float | None, stop: float | None, coordinates: ArrayLike | None
-) -> _Array:
-    if coordinates is None and start is not None and stop is not None:
-        points = np.linspace(start, stop, count)
-    elif coordinates is not None and start is None and stop is None:
-        points = np.asarray(coordinates, dtype=float).squeeze()
-    else:
-        raise ValueError("symbolic_function takes either `start` and `stop`, or `coordinates`")
+def _points_on_a_line(coordinates: ArrayLike | None, count: int) -> _Array:
+    if coordinates is None:
+        raise ValueError("symbolic_function needs `coordinates` for values that are no field")
+    points = np.asarray(coordinates, dtype=float).squeeze()
     if points.shape != (count,) or len(np.unique(points[np.isfinite(points)])) != count:
         raise ValueError(f"symbolic_function needs {count} distinct points on a line, one a value")
     return points

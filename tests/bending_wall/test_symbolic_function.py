@@ -41,7 +41,7 @@ def test_samples_of_the_papers_field_stay_within_the_bound_between_their_points(
     for _ in range(25):
         frequencies, phases = rng.normal(0, 1 / 0.04, 200), rng.uniform(0, 2 * np.pi, 200)
         field = 0.1 * np.cos(np.outer(fine, frequencies) + phases).sum(axis=1)
-        text = symbolic_function(field[::13], "y", -0.25, 0.25, tolerance=tolerance)
+        text = symbolic_function(field[::13], "y", fine[::13], tolerance=tolerance)
         assert abs(evaluate(text, y=fine) - field).max() <= tolerance * abs(field[::13]).max()
         assert " " not in text
         assert len(text) < 9000
@@ -57,20 +57,20 @@ def test_uneven_unsorted_points_do_not_let_the_sum_swing_in_their_gaps():
 
 
 def test_a_field_of_zeros_is_zero():
-    assert evaluate(symbolic_function(np.zeros(5), "x", 0, 1), x=0.3) == 0
+    assert evaluate(symbolic_function(np.zeros(5), "x", range(5)), x=0.3) == 0
 
 
 @pytest.mark.parametrize(
     ("values", "arguments", "message"),
     [
-        ([1, 2], {"axis": "t", "start": 0, "stop": 1}, "axis must be"),
-        (3.0, {"axis": "x", "start": 0, "stop": 1}, "at least two finite"),
-        ([1, np.nan], {"axis": "x", "start": 0, "stop": 1}, "at least two finite"),
-        ([1, 2], {"axis": "x"}, "either `start` and `stop`"),
-        ([1, 2], {"axis": "x", "start": 1, "stop": 1}, "2 distinct points"),
+        ([1, 2], {"axis": "t", "coordinates": [0, 1]}, "axis must be"),
+        (3.0, {"axis": "x", "coordinates": [0, 1]}, "at least two finite"),
+        ([1, np.nan], {"axis": "x", "coordinates": [0, 1]}, "at least two finite"),
+        ([1, 2], {"axis": "x"}, "needs `coordinates`"),
+        ([1, 2], {"axis": "x", "coordinates": [1, 1]}, "2 distinct points"),
         ([1, 2], {"axis": "x", "coordinates": [[0, 1], [2, 3]]}, "on a line"),
-        ([1, 2], {"axis": "x", "start": 0, "stop": 1, "tolerance": 0}, "must be positive"),
-        ([0, 1] * 300, {"axis": "x", "start": 0, "stop": 1}, "too rough"),
+        ([1, 2], {"axis": "x", "coordinates": [0, 1], "tolerance": 0}, "must be positive"),
+        ([0, 1] * 300, {"axis": "x", "coordinates": range(600)}, "too rough"),
     ],
 )
 def test_bad_arguments_are_named(values, arguments, message):

@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
+# Left alone, each factorisation starts threads that spin while a study's other runs hold the cores.
+ng.SetNumThreads(1)
+
 
 def values(vector: ng.BaseVector) -> Vector:
     """A writable NumPy view of an NGSolve vector."""
