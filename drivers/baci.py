@@ -74,7 +74,7 @@ class BaciDriver(ExternalDriver):
     """The solver, which gets the input file and the output prefix as further arguments."""
     input: TemplateFile
     """The template of the input file, named *.dat or *.4C.yaml with an optional .j2."""
-    post_monitor: Arguments = ["post_monitor"]
+    post_monitor: Arguments = Field(["post_monitor"])
     """Older versions call it post_drt_monitor."""
     outputs: dict[str, _Output] = Field(min_length=1)
     """Each has `node` and `component`, or `point` and `component`, or a parser's `type`."""

@@ -26,8 +26,8 @@ node = int(options["--node"])
 lines = ["# structure problem, writing nodal data of node 1", "# control information: a, b", "#"]
 lines += ["#     step            time             d_x  d_y  d_z  v_x  v_y  v_z"]
 for step, scale in (1, 1), (2, 3), (3, 2):
-    fields = [f"{step / 2:16.6e}", f"{node * scale:16.6e}", f"{'not avail.':>16}", f"{-scale:16.6e}"]
-    lines.append(f"{step:10}" + "".join(fields))
+    cells = [f"{step / 2:16.6e}", f"{node * scale:16.6e}", f"{'not avail.':>16}", f"{-scale:16.6e}"]
+    lines.append(f"{step:10}" + "".join(cells))
 pathlib.Path(options["--output"] + ".mon").write_text("\\n".join(lines) + "\\n")
 """
 CONSTANTS = {
