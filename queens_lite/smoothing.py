@@ -30,9 +30,9 @@ def spread(ordered: FloatArray) -> float:
 
 
 def bin_edges(ordered: FloatArray) -> FloatArray:
-    """About 700 edges, close together wherever the values are and nowhere far apart."""
-    by_mass = sorted_quantiles(ordered, ndtr(np.linspace(-4, 4, 500)))
-    return np.unique(np.concatenate([by_mass, np.linspace(ordered[0], ordered[-1], 200)]))
+    """About 400 edges, close together wherever the values are and nowhere far apart."""
+    by_mass = sorted_quantiles(ordered, ndtr(np.linspace(-4, 4, 300)))
+    return np.unique(np.concatenate([by_mass, np.linspace(ordered[0], ordered[-1], 100)]))
 
 
 @dataclass(frozen=True)

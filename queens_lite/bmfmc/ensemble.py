@@ -74,7 +74,7 @@ def collect(
     rows = [row[i % step :: step] for i, row in enumerate(chain.from_iterable(first))]
     pilot = np.concatenate(rows[: 2 * _PILOT_DRAWS]).astype(float)
     pilot = np.sort(pilot + noise_std * rng.standard_normal(len(pilot)))
-    reach = max(pilot[-1] - pilot[0], 1e-6) * np.geomspace(0.005, 30, 60)
+    reach = max(pilot[-1] - pilot[0], 1e-6) * np.geomspace(0.01, 30, 24)
     limits = np.clip((np.asarray(thresholds) - origin) / scale, -1e30, 1e30)
     wanted = np.r_[pilot[0] - reach, bin_edges(pilot), pilot[-1] + reach].astype(np.float32)
     # A value that many samples share gets a bin of its own.
