@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import sys
 import time
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -114,7 +115,12 @@ class ExternalDriver(FolderDriver):
         inputs = input_values(run)
         if both := [name for name in self.variables if name in inputs]:
             raise RunFailed(f"{listed(both)} is both an input and among `variables`. Rename one.")
-        own = {"sample": run.sample, "run_dir": str(run.folder), "ranks": self.resources()[0]}
+        own = {
+            "sample": run.sample,
+            "run_dir": str(run.folder),
+            "ranks": self.resources()[0],
+            "python": sys.executable,
+        }
         return {
             **own,
             "inputs": inputs,

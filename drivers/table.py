@@ -117,8 +117,9 @@ class TableDriver(LookupDriver, TableFormat):
             choice = "keep"
         if choice is None and not checkable:
             raise InputError(
-                f"{table.path.name}, line {table.lines[gaps[0]]} is empty. Write `empty_rows: keep` "
-                "if it stands for a run that is not there yet, and else `empty_rows: skip`."
+                f"{table.path.name}, line {table.lines[gaps[0]]} is empty. Write "
+                "`empty_rows: keep` if it stands for a run that is not there yet, "
+                "and else `empty_rows: skip`."
             )
         return every if choice == "keep" else filled
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from queens_lite.context import Context
-from queens_lite.errors import InputError, StudyFailed
+from queens_lite.errors import StudyFailed
 from queens_lite.models.lookup import collect_pending
 from queens_lite.models.model import Invocation
 from queens_lite.models.reuse import History, origin_of
@@ -26,7 +26,7 @@ from queens_lite.results.types import ModelCost, Results
 from queens_lite.store import Store, journal
 from queens_lite.store.lock import locked
 from queens_lite.study import Study, StudySource, load_study
-from queens_lite.text import counted, suggestion
+from queens_lite.text import counted
 
 _FAILURES_KEPT = 1000
 _log = logging.getLogger(__name__)
@@ -58,22 +58,13 @@ def execute(
     listener: Callable[[Status], None] | None = None,
     deadline: float | None = None,
 ) -> Results:
-    for name in accept_changed:
-        if name not in study.models:
-            raise InputError(
-                f"--accept-changed: no model '{name}'. {suggestion(name, study.models)}"
-            )
-    output.create()
+    study.check_accepted(accept_changed)
     progress = Progress(study.name)
     with (
-        storage_errors(output),
-        locked(output.lock),
-        closing(Store(output.store)) as store,
+        opened_store(output) as store,
         progress.published(output.status, listener),
-        storage_errors(output),
+        _storage_errors(output),  # Again, so that the status holds the clear message too.
     ):
-        if recovered := journal.recover(output.journals, store):
-            _log.info("Recovered %s that had finished.", counted(recovered, "run"))
         collect_pending(output, store)
         for name in accept_changed:
             origin = origin_of(name, study.models[name].driver, study.layout)
@@ -90,7 +81,17 @@ def execute(
 
 
 @contextmanager
-def storage_errors(output: OutputFolder) -> Iterator[None]:
+def opened_store(output: OutputFolder) -> Iterator[Store]:
+    """The folder's store for this process alone, with the runs that a crash left in journals."""
+    output.create()
+    with _storage_errors(output), locked(output.lock), closing(Store(output.store)) as store:
+        if recovered := journal.recover(output.journals, store):
+            _log.info("Recovered %s that had finished.", counted(recovered, "run"))
+        yield store
+
+
+@contextmanager
+def _storage_errors(output: OutputFolder) -> Iterator[None]:
     remedy = "Finished runs are kept. Free some space and run the same command again."
     try:
         yield

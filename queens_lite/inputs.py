@@ -56,7 +56,7 @@ class Variable:
             constant = float(self.constant) if type(self.constant) is int else self.constant
             return np.full((len(cells), *np.shape(constant)), constant)
         if self.labels is not None:
-            return np.array(self.labels, dtype=object)[cells[:, 0].astype(int)]
+            return np.array(self.labels, dtype=object).take(cells[:, 0].astype(np.intp))
         return cells.copy() if self.is_field else cells[:, 0].copy()
 
     def describe(self) -> dict[str, Any]:
@@ -128,7 +128,7 @@ class Inputs:
             cells = self.values[:, self.layout.columns[variable.name]]
             if variable.is_field:
                 columns += zip(variable.column_names, cells.T, strict=True) if with_fields else []
-            elif np.ndim(variable.constant) == 0:
+            elif not isinstance(variable.constant, np.ndarray):
                 whole = variable.is_integer or type(variable.constant) is int
                 array = variable.array(cells)
                 columns.append((variable.name, array.astype(int) if whole else array))

@@ -82,6 +82,12 @@ class OutputFolder:
     def logs(self) -> Path:
         return self.root / "logs"
 
+    def coordinator_log(self, job: str) -> Path:
+        return self.logs / f"coordinator-{job}.log"
+
+    def job_log(self, label: str) -> Path:
+        return self.logs / f"job-{label}.log"
+
     def preview(self, model: str) -> Path:
         return self.root / "check" / model
 

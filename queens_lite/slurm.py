@@ -41,7 +41,7 @@ def memory_mebibytes(text: str) -> int:
     match = re.fullmatch(r"(\d+\.?\d*) *([MGT])(?:I?B)?", text.strip().upper())
     if not match or not float(match[1]):
         raise ValueError(f"'{text}' is no amount of memory. Write it with a unit, as in 2GB.")
-    return math.ceil(float(match[1]) * 1024 ** "MGT".index(match[2]))
+    return math.ceil(float(match[1]) * {"M": 1, "G": 1024, "T": 1024**2}[match[2]])
 
 
 def _memory(text: str) -> str:
@@ -126,7 +126,7 @@ def call(*command: str, **arguments: Any) -> str:
         raise StudyFailed(f"`{command[0]}` gave no answer in two minutes.") from None
     if done.returncode:
         raise StudyFailed(f"{command[0]} refused:\n{(done.stderr or done.stdout).strip()}")
-    return done.stdout
+    return str(done.stdout)
 
 
 def sbatch(script: str, folder: Path, *options: str) -> str:
@@ -144,3 +144,21 @@ def queue(name: str) -> dict[str, tuple[str, str]]:
 
 def scancel(name: str) -> None:
     call("scancel", "--user", getpass.getuser(), "--name", name)
+
+
+def script_opening(setup: list[str]) -> list[str]:
+    """The first commands of every job. Set-up lines are the user's own shell code."""
+    return [
+        "export QUEENS_LITE_JOB_STARTED=$(date +%s)",
+        "export QUEENS_LITE_SIGNAL_DELAY=2",
+        *(
+            f'{{ {line.rstrip()}\n}} || {{ echo "A setup line failed with code $?."; exit 1; }}'
+            for line in setup
+            if line.strip() and not line.lstrip().startswith("#")
+        ),
+    ]
+
+
+def replaced_directives(directives: list[str]) -> list[str]:
+    """SLURM refuses `--mem` beside a user's `--mem-per-cpu`."""
+    return ["#SBATCH --mem="] if any(text.startswith("--mem-per") for text in directives) else []

@@ -7,6 +7,7 @@ import asyncio
 import json
 import os
 import sys
+import time
 from pathlib import Path
 
 import dask
@@ -26,6 +27,9 @@ async def serve(credentials: Path, name: str, interface: str | None) -> None:
     sys.path += [entry for entry in connection["path"] if entry not in sys.path]
     if Path(connection["folder"]).is_dir():
         os.chdir(connection["folder"])
+    if started := os.environ.get("QUEENS_LITE_JOB_STARTED"):
+        # The job's age goes by this node's clock, which may differ from the coordinator's.
+        name += f"@{time.time() - float(started):.0f}"
     worker = await Worker(
         connection["address"],
         name=name,
@@ -49,4 +53,4 @@ async def serve(credentials: Path, name: str, interface: str | None) -> None:
 
 if __name__ == "__main__":
     dask.config.set(DASK_SETTINGS)
-    asyncio.run(serve(Path(sys.argv[1]), sys.argv[2], (sys.argv[3:] or [None])[0]))
+    asyncio.run(serve(Path(sys.argv[1]), sys.argv[2], sys.argv[3] if sys.argv[3:] else None))

@@ -122,7 +122,7 @@ def run_as_arrays(driver: ArrayDriver, request: Request, rows: IndexArray) -> De
             names, values = array_outputs(driver.run_many(part.inputs), count)
         except (Exception, SystemExit) as error:
             failure = explained(RunRecord(0, b"", b"", RunState.FAILED), error)
-            yield [RunRecord(*identity, *failure[3:]) for identity in _identities(part)]
+            yield [RunRecord._make(identity + failure[3:]) for identity in _identities(part)]
         else:
             seconds = np.full(count, (time.perf_counter() - started) / count)
             yield array_records(part, names, values, seconds)

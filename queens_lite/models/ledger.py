@@ -60,4 +60,4 @@ class Ledger:
         return RunCounts(self.num_succeeded, len(self.failures), self.num_launched, reused)
 
     def known_seconds(self) -> FloatArray:
-        return self.seconds[~np.isnan(self.seconds)]
+        return np.asarray(self.seconds[~np.isnan(self.seconds)])

@@ -40,7 +40,7 @@ class LookupModel(Model):
 
     def _request(self, inputs: Inputs) -> Request:
         values, seconds = self._look_up(inputs)
-        if (lacking := np.isnan(values).any(axis=1)).any():
+        if len(lacking := np.flatnonzero(np.isnan(values).any(axis=1))):
             raise self._ask_for(inputs[lacking], values[lacking])
         # The values are part of the key, so an edited cell outdates that run and no other.
         cells = np.column_stack([values, np.nan_to_num(seconds, nan=-1)]).astype("<f8")

@@ -96,6 +96,7 @@ class Lognormal(Parameter):
 
     def from_uniform(self, uniform: FloatArray) -> FloatArray:
         mu, sigma = log_moments(self.mean, self.std) if self.mean else (self.mu, self.sigma)
+        assert mu is not None and sigma is not None
         return np.exp(standard_normal(uniform) * sigma + mu)
 
 

@@ -56,3 +56,7 @@ class Scheduler(Plugin):
     def capacity(self, cores_per_task: int) -> int:
         """How many tasks run at once. Raises ValueError if not even one fits."""
         return 1
+
+    def preview(self, output: Path, processes: int, threads: int) -> str:
+        """The job script that it would submit, if any, for `queens-lite submit --dry-run`."""
+        return ""

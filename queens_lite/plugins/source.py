@@ -78,7 +78,7 @@ def _imported_neighbours(path: Path, seen: set[Path]) -> set[Path]:
         tree = ast.parse(path.read_bytes())
     except (SyntaxError, ValueError):
         return seen  # Loading the file reports it.
-    names = set()
+    names: set[str] = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             names.update(alias.name for alias in node.names)

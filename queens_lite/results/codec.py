@@ -24,7 +24,8 @@ def encode(value: Any, *, exact: bool = True) -> Any:
         return [encode(entry, exact=exact) for entry in value]
     if isinstance(value, float) and not math.isfinite(value):
         return str(value) if exact else None
-    return value if isinstance(value, bool | int | float | str | None) else str(value)
+    plain = next((kind for kind in (bool, int, float) if isinstance(value, kind)), str)
+    return None if value is None else plain(value)
 
 
 def key_text(key: object) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,6 +17,7 @@ from pydantic import (
     field_validator,
 )
 
+from queens_lite.errors import InputError
 from queens_lite.inputs import Layout
 from queens_lite.parameters.distributions import Parameter
 from queens_lite.parameters.given import Samples
@@ -73,7 +75,7 @@ class Study(Options):
     ] = Field(default_factory=dict)
     correlation: Correlation | None = None
     samples: Samples | None = None
-    scheduler: AnyScheduler = Field("local", validate_default=True)  # type: ignore[assignment]
+    scheduler: AnyScheduler = Field("local", validate_default=True)
     """The default for every model."""
     models: dict[FolderName, ModelDefinition] = Field(min_length=1)
     iterator: AnyIterator
@@ -136,6 +138,12 @@ class Study(Options):
     def layout(self) -> Layout:
         given = self.samples.content[0].variables if self.samples else ()
         return Layout((*given, *self.space.layout.variables))
+
+    def check_accepted(self, names: Iterable[str]) -> None:
+        for name in (name for name in names if name not in self.models):
+            raise InputError(
+                f"--accept-changed: no model '{name}'. {suggestion(name, self.models)}"
+            )
 
     def scheduler_of(self, model: str) -> Scheduler:
         return self.models[model].scheduler or self.scheduler

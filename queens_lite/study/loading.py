@@ -74,7 +74,8 @@ def _apply(override: str, document: Document) -> None:
     keys = dotted.strip().split(".")
     if not equals or not all(keys):
         raise InputError(f"{place}: write KEY=VALUE, such as --set iterator.num_train=150.")
-    block, path = document.content, []
+    block = document.content
+    path: list[str | int] = []
     while keys:
         # A key can hold dots itself, as a template's name does.
         joined = (".".join(keys[:count]) for count in range(len(keys), 0, -1))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from queens_lite.arrays import BoolArray, FloatArray, IndexArray
+from queens_lite.arrays import FloatArray, IndexArray
 from queens_lite.errors import InputError
 from queens_lite.text import listed, suggestion
 
@@ -49,7 +49,7 @@ class Table:
         return found[0]
 
     def filled_rows(self) -> IndexArray:
-        filled: BoolArray = ~np.isnan(self.values).all(axis=1)
+        filled = np.asarray(~np.isnan(self.values).all(axis=1))
         for cells in self.text.values():
             filled[list(cells)] = True
         return np.flatnonzero(filled)
@@ -60,7 +60,7 @@ class Table:
         rows = self.filled_rows()
         if not len(rows):
             raise InputError(f"{self.path.name} has no rows of numbers.")
-        values = self.values[np.ix_(rows, columns)]
+        values = self.values[rows[:, None], columns]
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
             raise self.not_a_number(int(rows[row]), columns[column])

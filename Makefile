@@ -1,0 +1,34 @@
+PYTHON ?= python3
+# NGSolve is large, so its tests skip unless you add it: make test EXTRAS=test,fsi
+EXTRAS ?= test
+PYTEST_ARGS ?= -n 2 --dist loadfile
+
+comma := ,
+TEST_STAMP := .venv/installed-$(subst $(comma),-,$(EXTRAS))
+
+.PHONY: demo test lint clean
+
+demo: .venv-demo/installed
+	.venv-demo/bin/queens-lite run examples/toy/study.yaml
+
+test: $(TEST_STAMP)
+	.venv/bin/python -m pytest $(PYTEST_ARGS)
+
+lint: .venv/installed-test-lint-fsi
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy --strict queens_lite drivers schedulers
+	MYPYPATH=examples/bending_wall/solver .venv/bin/mypy --strict examples/bending_wall/solver
+
+clean:
+	rm -rf .venv .venv-demo build
+
+.venv-demo/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/pip install --quiet --editable .
+	touch $@
+
+.venv/installed-%: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet --editable '.[$(subst -,$(comma),$*)]'
+	touch $@

@@ -1,0 +1,61 @@
+"""`queens-lite status`: a study as seen from outside."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+from queens_lite import slurm
+from queens_lite.errors import InputError, StudyFailed
+from queens_lite.models.failures import describe
+from queens_lite.paths import OutputFolder
+from queens_lite.progress import Status
+from queens_lite.store.lock import is_locked
+from queens_lite.text import last_lines
+
+
+def describe_status(folder: Path) -> Iterator[str]:
+    output = OutputFolder(folder.absolute())
+    if not output.status.exists() and not output.submission.exists():
+        raise InputError(f"No study has run in {folder}. Name an output folder: results/NAME.")
+    jobs = list(_jobs(output)) if output.submission.exists() else []
+    running = is_locked(output.lock)
+    if output.status.exists():
+        status = Status.read(output.status)
+        state = status.state
+        if state == "running" and not running:
+            state = "stopped without notice; the same command resumes it"
+        is_earlier = not running and _submitted_since_last_status(output)
+        yield f"{status.name}: {'before this submission: ' if is_earlier else ''}{state}"
+        for name, model in status.models.items():
+            yield f"{name}: {model.line(running=running)}"
+            if status.state != "failed":  # There the message has them.
+                yield from (describe(failure, output.root) for failure in model.first_failures)
+        if status.message:
+            yield status.message
+    yield from jobs
+
+
+def _submitted_since_last_status(output: OutputFolder) -> bool:
+    if not output.submission.exists():
+        return False
+    is_first_job = json.loads(output.submission.read_text())["continuation"] == 0
+    return is_first_job and output.submission.stat().st_mtime > output.status.stat().st_mtime
+
+
+def _jobs(output: OutputFolder) -> Iterator[str]:
+    try:
+        coordinators = slurm.queue(slurm.job_name(output.root, "main"))
+        workers = slurm.queue(slurm.job_name(output.root, "work"))
+    except StudyFailed as error:
+        yield f"The queue cannot be read. {error}"
+        return
+    for job, (state, reason) in coordinators.items():
+        detail = f" ({reason})" if state == "PENDING" else f"; log: {output.coordinator_log(job)}"
+        yield f"Job {job} is {state.lower()}{detail}"
+    if workers:
+        started = sum(state != "PENDING" for state, _ in workers.values())
+        yield f"Workers' jobs: {started} running, {len(workers) - started} waiting"
+    if not coordinators and (job := json.loads(output.submission.read_text())["job"]):
+        yield f"Job {job} has left the queue; log: {output.coordinator_log(job)}"
+        if not output.status.exists() or _submitted_since_last_status(output):
+            yield last_lines(output.coordinator_log(job))

@@ -1,0 +1,64 @@
+"""The figures of the inputs."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from queens_lite.arrays import FloatArray
+from queens_lite.report.style import (
+    FAINT,
+    MARK,
+    PATH_COLOURS,
+    REFERENCE,
+    RESULT,
+    label,
+    legend,
+    panels,
+)
+from queens_lite.results.types import FieldPaths
+
+
+def field(name: str, data: FieldPaths, explained: FloatArray, order: int | None) -> Figure:
+    is_line = data.coordinates.ndim == 1
+    figure, axes = panels(2) if is_line else panels(2, 2)
+    if is_line:
+        along = np.argsort(data.coordinates)
+        for path, colour in zip(data.paths, PATH_COLOURS, strict=False):
+            axes[0].plot(data.coordinates[along], path[along], color=colour, lw=0.9)
+        axes[0].plot(data.coordinates[along], data.mean[along], "--", color=REFERENCE, label="mean")
+        axes[0].set(xlabel="position", ylabel=label(name))
+        axes[0].legend(frameon=False, fontsize=8.5)
+    else:
+        # Seen along its thinnest axis.
+        across = sorted(np.argsort(-np.ptp(data.coordinates, axis=0))[:2])
+        x, y = data.coordinates[:, across].T
+        size = np.clip(8000 / len(data.coordinates), 3, 80)
+        limits = {"vmin": data.paths[:3].min(), "vmax": data.paths[:3].max()}
+        for number, (panel, path) in enumerate(zip(axes[:3], data.paths, strict=False)):
+            dots = panel.scatter(x, y, c=path, s=size, cmap="viridis", **limits)
+            panel.set(xlabel="xyz"[across[0]], ylabel="xyz"[across[1]])
+            panel.set_title(f"sample {number}", fontsize=9)
+        figure.colorbar(dots, ax=axes[1], label=label(name))
+    shown = explained[: max(int(np.searchsorted(explained, 0.999)) + 1, (order or 0) + 2)]
+    axes[-1].plot(np.arange(1, len(shown) + 1), shown, ".-", color=RESULT)
+    axes[-1].set(xlabel="modes", ylabel="explained variance", ylim=(0, 1.03))
+    axes[-1].xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    if order:
+        axes[-1].axvline(order, color=MARK, ls="--", lw=1, label=f"{order} modes used")
+        axes[-1].legend(frameon=False, fontsize=8.5, loc="lower right")
+    return figure
+
+
+def failures(inputs: dict[str, FloatArray], failed: dict[str, FloatArray]) -> Figure:
+    columns = min(3, len(inputs))
+    figure, axes = panels(columns, -(-len(inputs) // columns))
+    for panel, name in zip(axes, inputs, strict=False):
+        heights, _, _ = panel.hist(
+            inputs[name], bins=20, color=FAINT, alpha=0.5, label="all samples"
+        )
+        rug = np.full(len(failed[name]), 0.08 * np.max(heights))
+        panel.plot(failed[name], rug, "x", color=MARK, ms=5, label="failed runs")
+        panel.set(xlabel=label(name), yticks=[])
+    for panel in axes[len(inputs) :]:
+        panel.set_visible(False)
+    legend(figure, axes[0])
+    return figure
