@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from queens_lite.smoothing import Grid
 from queens_lite.statistics import DEFAULT_QUANTILES, check_request
 
 DRAWS = 512
+_MAX_PREDICTED_VALUES = 100_000_000
 _DRAWS_PER_CHAIN_PATH = 8
 
 
@@ -122,6 +124,26 @@ class Fit:
         ensemble = self._ensemble(exceedance, rng)
         summary = summarise_ensemble(ensemble, quantiles, exceedance, credible_level, grid, rng)
         return summary.distribution
+
+    @single_threaded()
+    def predict(self, credible_level: float = 0.95) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The HF value at every sample: its mean, and its interval's lower and upper end."""
+        check_request((), (), credible_level)
+        rng, data = np.random.default_rng([self._seed, 2]), self._stages[-1].data
+        size = len(data.low)
+        count = int(np.clip(_MAX_PREDICTED_VALUES // size, 32, DRAWS))
+        draws = np.empty((count, size), np.float32)
+        for row, draw in zip(draws, chain.from_iterable(self._draws(rng)), strict=False):
+            row[:] = draw
+        mean = draws.mean(axis=0, dtype=float)
+        for row in draws if self.regression.noise_std else ():
+            row += self.regression.noise_std * rng.standard_normal(size, dtype=np.float32)
+        tail = (1 - credible_level) / 2
+        bounds = np.quantile(
+            draws, [tail, 1 - tail], axis=0, overwrite_input=True, method="weibull"
+        )
+        mean, lower, upper = data.origin + data.scale * np.vstack([mean, bounds])
+        return mean, lower, upper
 
     def _ensemble(self, thresholds: Sequence[float], rng: np.random.Generator) -> Ensemble:
         data, noise_std = self._stages[-1].data, self.regression.noise_std

@@ -138,3 +138,13 @@ def test_importing_the_package_loads_neither_gpy_nor_scipy_stats():
     code = "from queens_lite.bmfmc import *; import sys\n"
     code += "sys.exit(bool({'GPy', 'scipy.stats'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_predictions_agree_with_gpy():
+    x, low, high = noisy_pair(300)
+    fitted = bmfmc.fit(x, low, np.arange(40), high[:40], method="paper")
+    mean, covariance, noise = gpy_posterior(fitted, low, np.arange(40), high)
+    predicted, lower, upper = fitted.predict(0.9)
+    assert predicted == pytest.approx(mean, abs=1e-4)
+    widths = 2 * stats.norm.ppf(0.95) * np.sqrt(covariance.diagonal() + noise)
+    assert np.mean((upper - lower) / widths) == pytest.approx(1, abs=0.02)
