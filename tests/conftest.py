@@ -30,3 +30,11 @@ def pytest_runtest_setup(item):
 @pytest.fixture
 def airfoil_data():
     return AIRFOIL_DATA
+
+
+@pytest.fixture
+def project(tmp_path):
+    from support import Project
+
+    # Every test thereby shows that paths stay text.
+    return Project(tmp_path / 'it\'s a "study" $(x) %j')

@@ -1,0 +1,52 @@
+# The paper's study at its full size and with its method, on SLURM. Set your partition and account.
+# Where nodes differ in their processors, build the solver with `make NATIVE=OFF`.
+name: paper
+seed: 1
+
+parameters:
+  radius: {type: uniform, lower: 0.035, upper: 0.07}
+  center_y: {type: uniform, lower: 0.16, upper: 0.24}
+  viscosity: {type: uniform, lower: 0.00095, upper: 0.0015}
+  inflow:
+    type: gaussian_field
+    coordinates: {start: 0, stop: 0.41, num: 200}
+    mean: 1.5 * 4 * x * (0.41 - x) / 0.41**2     # x runs across the channel
+    std: 0.125 * mean
+    kernel: squared_exponential
+    length_scale: 0.0328
+
+scheduler: {type: slurm, jobs: 20, cores: 1, memory: 2GB, walltime: "01:00:00"}
+
+models:
+  coarse:
+    driver: &solver
+      type: dealii
+      executable: build/cylinder
+      variables: {degree: 3}
+      input:
+        SpatialResolution: {Degree: "{{ degree }}"}
+        Application:
+          Radius: "{{ radius }}"
+          CenterY: "{{ center_y }}"
+          Viscosity: "{{ viscosity }}"
+          InflowFile: inflow.txt
+      fields: {inflow.txt: inflow}
+      end_time: 8
+      outputs:
+        max_lift: {history: lift, reduce: max}
+      timeout: 1800
+      keep: log                                  # a run's histories take 1 to 3 MB
+  fine:
+    driver:
+      <<: *solver
+      variables: {degree: 6}
+
+iterator:
+  type: bmfmc
+  high_fidelity: fine
+  low_fidelity: coarse
+  num_samples: 10000
+  num_train: 150
+  method: paper
+  features: 2
+  field_order: 10

@@ -1,0 +1,2 @@
+def coarse(x):
+    return x if x < 0.9 else float("nan")

@@ -1,0 +1,1 @@
+awk '{ print "y =", $1 * $1 + $2 }' input.txt
