@@ -136,14 +136,18 @@ class TableParser(TextParser):
         delimiter = self.delimiter or next((mark for mark in ";," if mark in last), " ")
         above: list[list[str]] = []
         rows: list[_Row] = []
+        starred: list[_Row] = []
         for number, line in lines:
             cells = _cells(line.lstrip("# "), delimiter)
             if not line.startswith("#") and (rows or _is_data(cells)):
                 rows.append((number, cells))
             elif not rows:
                 above.append(cells)
+                starred = [*starred, (number, cells)] if _is_starred(cells) else []
         if not rows:
             raise RunFailed(f"{self.file} has no rows of numbers")
+        # Asterisks right above the numbers, and in their shape, may be overflow and not a rule.
+        rows = [row for row in starred if len(row[1]) == len(rows[0][1])] + rows
         for number, cells in rows:
             if len(cells) != len(rows[0][1]):
                 raise RunFailed(
@@ -163,9 +167,10 @@ def _cells(line: str, delimiter: str) -> list[str]:
     ]
 
 
+def _is_starred(cells: list[str]) -> bool:
+    return all(set(cell) == {"*"} for cell in cells)
+
+
 def _is_data(cells: list[str]) -> bool:
-    values = sum(bool(_VALUE.fullmatch(cell)) for cell in cells)
-    is_rule = all(set(cell) == {"*"} for cell in cells)
-    return (
-        not is_rule and values > 0 and (2 * values > len(cells) or bool(_VALUE.fullmatch(cells[0])))
-    )
+    values = [bool(_VALUE.fullmatch(cell)) for cell in cells]
+    return not _is_starred(cells) and (2 * sum(values) > len(cells) or values[0])

@@ -14,6 +14,7 @@ from pydantic import (
     PositiveInt,
     TypeAdapter,
     ValidationInfo,
+    field_validator,
 )
 
 from queens_lite.arrays import FloatArray
@@ -115,6 +116,13 @@ def _installed_method(name: str) -> str:
     return name
 
 
+def _more_than_samples(count: int, num_samples: int) -> str:
+    return (
+        f"{count} training points are more than the {num_samples} samples. "
+        "Lower it, or raise num_samples."
+    )
+
+
 def _count_or_names(given: object) -> int | list[str]:
     if isinstance(given, int) and not isinstance(given, bool) and given >= 0:
         return int(given)
@@ -176,6 +184,14 @@ class BmfmcOptions(Iterator):
         if self.num_samples is not None and (problem := self._too_few(self.num_samples)):
             raise refuse(*problem)
 
+    @field_validator("num_train")
+    @classmethod
+    def _within_samples(cls, count: int, info: ValidationInfo) -> int:
+        """Here too, so that it is reported along with mistakes in other keys."""
+        if count > (info.data.get("num_samples") or count):
+            raise ValueError(_more_than_samples(count, info.data["num_samples"]))
+        return count
+
     @property
     def sampled_models(self) -> list[str]:
         """The models that run on every sample."""
@@ -195,8 +211,5 @@ class BmfmcOptions(Iterator):
             *(("chain", n) for n in self.chain.values()),
         ]:
             if count > num_samples:
-                return key, (
-                    f"{count} training points are more than the {num_samples} samples. "
-                    "Lower it, or raise num_samples."
-                )
+                return key, _more_than_samples(count, num_samples)
         return None

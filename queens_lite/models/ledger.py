@@ -41,7 +41,10 @@ class Ledger:
         self.failures[sample] = Failure(self._model, sample, reason, folder, log or "")
 
     def fail_incomplete(self) -> None:
-        """A run that lacks an output which others have would leave a hole in it."""
+        """A run that lacks an output which most others have would leave a hole in it."""
+        given = {name: ~np.isnan(values[self.succeeded]) for name, values in self.outputs.items()}
+        if usual := [name for name in given if 2 * given[name].sum() > self.num_succeeded]:
+            self.outputs = {name: self.outputs[name] for name in usual}
         for name, values in self.outputs.items():
             for sample in np.flatnonzero(self.succeeded & np.isnan(values)):
                 self.succeeded[sample] = False

@@ -94,11 +94,7 @@ class Options(BaseModel):
         problems: list[Problem] = []
         if isinstance(data, dict):
             known = [spec.alias or name for name, spec in cls.model_fields.items()]
-            problems = [
-                ((key,), f"unknown key. {suggestion(str(key), known)}")
-                for key in data
-                if key not in known
-            ]
+            problems = [((key,), _unknown(key, known)) for key in data if key not in known]
             data = {key: value for key, value in data.items() if key in known}
         try:
             options = handler(data)
@@ -110,9 +106,30 @@ class Options(BaseModel):
                 for path, message in problems_in(error)
                 if not (len(path) == 1 and f"mean '{path[0]}'?" in remedies)
             ]
+        else:
+            problems += [
+                ((key,), "must be a number, and found true or false.")
+                for key, given in (data.items() if isinstance(data, dict) else ())
+                if _truth_became_number(given, getattr(options, key, None))
+            ]
         if problems:
             raise refusal(problems)
         return options
+
+
+def _unknown(key: object, known: list[str]) -> str:
+    if str(key).isdigit():  # {std: 1,5} holds the keys `std` and `5`.
+        return "unknown key. If this is part of a number, write it with a decimal point."
+    return f"unknown key. {suggestion(str(key), known)}"
+
+
+def _truth_became_number(given: object, read: object) -> bool:
+    """pydantic takes `true` for 1, which in a study file is a slip."""
+    if isinstance(given, dict) and isinstance(read, dict):
+        given, read = list(given.values()), list(read.values())
+    if isinstance(given, list | tuple) and isinstance(read, list | tuple):
+        return any(map(_truth_became_number, given, read))
+    return isinstance(given, bool) and isinstance(read, int | float) and not isinstance(read, bool)
 
 
 def _as_text(value: object) -> object:

@@ -88,9 +88,10 @@ class Results:
         import pandas
 
         path = OutputFolder(self.folder).samples
-        return pandas.read_csv(
-            path, float_precision="round_trip", keep_default_na=False, na_values=[""]
-        )
+        # From 3.1 on, pandas reads exactly by default and deprecates the option.
+        is_exact = tuple(map(int, pandas.__version__.split(".")[:2])) >= (3, 1)
+        precision = {} if is_exact else {"float_precision": "round_trip"}
+        return pandas.read_csv(path, keep_default_na=False, na_values=[""], **precision)
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's figures, by the names of their files."""

@@ -74,7 +74,7 @@ def parse(text: str, name: str) -> Document:
 
 def _check_nesting(text: str, name: str) -> None:
     depth = 0
-    for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
+    for event in yaml.parse(text, yaml.SafeLoader):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_STUDY_DEPTH:

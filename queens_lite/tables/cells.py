@@ -177,7 +177,7 @@ def _plain_numbers(cells: Sequence[str], mark: str) -> list[float] | None:
 
 def _number(word: str, mark: str) -> float:
     other = "," if mark == "." else "."
-    if _GROUPED_BY_MARK[mark].fullmatch(word) and not _ONE_GROUP.fullmatch(word.replace(mark, "!")):
+    if _GROUPED_BY_MARK[mark].fullmatch(word):
         word = re.sub(f"[{other} '\u2019]", "", word)
     if other in word:
         raise ValueError(word)

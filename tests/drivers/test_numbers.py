@@ -32,7 +32,7 @@ def test_fortran_forms(text, value):
         "1,5",
         "2026-101",
         "0x10",
-        "١",
+        "\u0661",
     ],
 )
 def test_what_is_no_number(text):

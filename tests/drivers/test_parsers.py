@@ -96,9 +96,14 @@ GRADIENT = np.array([[1, 2, 3], [0, -1, 4], [5, 0, 0]])
 
 @pytest.mark.parametrize(
     ("kind", "corners", "point"),
-    [("hexahedron", range(8), [0.3, 0.6, 0.7]), ("tetra", [0, 1, 3, 4], [0.2, 0.3, 0.1]),
-     ("quad", range(4), [0.3, 0.6, 0]), ("triangle", range(3), [0.6, 0.3, 0]), ("hexahedron", range(8), [1, 0, 1])],
-)  # fmt: skip
+    [
+        ("hexahedron", range(8), [0.3, 0.6, 0.7]),
+        ("tetra", [0, 1, 3, 4], [0.2, 0.3, 0.1]),
+        ("quad", range(4), [0.3, 0.6, 0]),
+        ("triangle", range(3), [0.6, 0.3, 0]),
+        ("hexahedron", range(8), [1, 0, 1]),
+    ],
+)
 def test_probes_reproduce_a_linear_field_across_ranks_and_steps(
     parse, tmp_path, kind, corners, point
 ):

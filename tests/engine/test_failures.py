@@ -85,10 +85,17 @@ def test_a_failed_training_run_is_replaced_by_a_near_neighbour(flaky):
 
 @pytest.mark.parametrize(
     ("bad", "reason"),
-    [("float('nan')", "nan, not a finite"), ("float('inf')", "inf, not a finite"), ("None", "not a number"),
-     ("'1.5'", "not a number"), ("[1, 2]", "one number"), ("{'z': 1}", "no output"), ("1 / 0", "ZeroDivisionError"),
-     ("sys.exit(3)", "SystemExit")],
-)  # fmt: skip
+    [
+        ("float('nan')", "nan, not a finite"),
+        ("float('inf')", "inf, not a finite"),
+        ("None", "not a number"),
+        ("'1.5'", "not a number"),
+        ("[1, 2]", "one number"),
+        ("{'z': 1}", "no output"),
+        ("1 / 0", "ZeroDivisionError"),
+        ("sys.exit(3)", "SystemExit"),
+    ],
+)
 def test_what_is_no_number_fails_its_run(project, bad, reason):
     project.function(f"import sys\ndef f(x):\n    return {bad} if x == 2 else x\n")
     project.write("s.csv", "x\n1\n2\n3\n")

@@ -39,9 +39,20 @@ def constants(load, text):
 
 @pytest.mark.parametrize(
     ("typed", "value"),
-    [("1e-3", 0.001), ("2e3", 2000.0), ("010", 10), ("-.5", -0.5), ("1_000", 1000), ("no", "no"),
-     ("12:00:00", "12:00:00"), ("'7'", "7"), ("!!str 7", "7"), ("2026-01-02", "2026-01-02"), ("True", True)],
-)  # fmt: skip
+    [
+        ("1e-3", 0.001),
+        ("2e3", 2000.0),
+        ("010", 10),
+        ("-.5", -0.5),
+        ("1_000", 1000),
+        ("no", "no"),
+        ("12:00:00", "12:00:00"),
+        ("'7'", "7"),
+        ("!!str 7", "7"),
+        ("2026-01-02", "2026-01-02"),
+        ("True", True),
+    ],
+)
 def test_values_are_read_as_typed(load, typed, value):
     found = constants(load, f"  c: {typed}")["c"]
     assert (found, type(found)) == (value, type(value))
