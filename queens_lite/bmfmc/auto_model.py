@@ -15,8 +15,7 @@ from queens_lite.arrays import FloatArray, IndexArray
 from queens_lite.bmfmc.auto_features import Features, scatter_coordinate
 from queens_lite.bmfmc.inputs import safe_scale
 from queens_lite.bmfmc.regression import Draws, RegressionData, squared_distances
-from queens_lite.bmfmc.tune import T
-from queens_lite.bmfmc.warp import MAX_BEND, limited, standard_warp, warp
+from queens_lite.bmfmc.warp import MAX_BEND, Warp, limited, warp
 
 NOISE_FLOOR = 5e-4
 OFFSET_STD = 2.0
@@ -26,6 +25,7 @@ _ROOT3 = 3**0.5
 @dataclass(frozen=True)
 class Hyperparameters:
     bend: float
+    straightening: float
     low_bends: list[float]
     smooth: float
     rough: float
@@ -82,10 +82,11 @@ class AutoModel:
         first = 1 + self.num_low
         bends = [limited(bend) for bend in values[:first].tolist()]
         sizes = np.exp(np.minimum(values[first + 2 :], 4))
-        smooth, rough, noise, tail, pooled = sizes[:5].tolist()
-        split = 5 + self.num_low + self.linear.shape[1]
+        straightening, smooth, rough, noise, tail, pooled = sizes[:6].tolist()
+        split = 6 + self.num_low + self.linear.shape[1]
         return Hyperparameters(
             bend=bends[0],
+            straightening=straightening,
             low_bends=bends[1:],
             smooth=smooth,
             rough=rough,
@@ -94,7 +95,7 @@ class AutoModel:
             noise_trend=float(values[first + 1]),
             tail=tail,
             pooled=pooled,
-            slopes=sizes[5:split],
+            slopes=sizes[6:split],
             inverse_lengths=sizes[split:],
             outliers=position[self.num_shared :],
         )
@@ -108,7 +109,9 @@ class AutoModel:
         if state.inverse is None:
             return -np.inf, np.zeros_like(position)
         alpha = state.inverse @ state.target
-        value = state.log_jacobian - state.half_log_det - (state.target @ alpha) / 2
+        log_slopes, by_warp = state.warp.jacobian()
+        by_warp -= state.warp.values_by @ alpha
+        value = log_slopes.sum() - state.half_log_det - (state.target @ alpha) / 2
 
         w = alpha[:, None] * alpha - state.inverse  # twice the derivative by the covariance
         by_linear = w @ state.linear
@@ -123,12 +126,13 @@ class AutoModel:
         k = self.num_low
         by_low = by_linear[:, :k] * h.slopes[:k] + by_curved[:, :k] * h.inverse_lengths[:k]
         by_bends = np.empty(k + 1)
-        by_bends[0] = state.log_jacobian_rate - alpha @ state.target_rate
+        by_bends[0] = by_warp[0]
         by_bends[1:] = np.einsum("ij,ij->j", by_low, state.low_rate)
         by_bends *= 1 - (np.array([h.bend, *h.low_bends]) / MAX_BEND) ** 2
         by_scalars = [
             (by_smooth + by_rough) @ self.scatter,
             by_noise @ self.scatter,
+            by_warp[1],
             by_smooth.sum(),
             by_rough.sum(),
             by_noise.sum(),
@@ -146,14 +150,14 @@ class Conditioned:
     """The Gaussian process at the training points, for one choice of hyper-parameters."""
 
     def __init__(self, model: AutoModel, h: Hyperparameters) -> None:
-        self.target, self.target_rate, self.log_jacobian, self.log_jacobian_rate = standard_warp(
-            model.high, h.bend
-        )
+        self.warp = Warp(model.high, h.bend, h.straightening)
+        self.target = self.warp.values
         size = len(self.target)
         low, self.low_rate = np.zeros((2, size, model.num_low))
         for index, bend in enumerate(h.low_bends):
             if model.low[index, 0] != model.low[index, 1] or np.ptp(model.low[index]):
-                low[:, index], self.low_rate[:, index], *_ = standard_warp(model.low[index], bend)
+                warped = Warp(model.low[index], bend)
+                low[:, index], self.low_rate[:, index] = warped.values, warped.values_by[0]
         self.linear = np.concatenate([low, model.linear], axis=1) * h.slopes
         self.curved = np.concatenate([low, model.curved], axis=1) * h.inverse_lengths
         squares = squared_distances(self.curved, self.curved)
@@ -211,17 +215,18 @@ class _Prior:
 def _prior(data: RegressionData, features: Features) -> tuple[FloatArray, FloatArray]:
     """In the order that `decode` reads. Sizes are in standard deviations of the warped HF."""
     prior = _Prior()
-    g = T.get
-    prior.add(0, 0, {"bend": g("bend", 2.0)})
+    prior.add(0, 0, {"bend": 2.0})
     for column in data.low[data.train].T:
         direction = np.sign((column - column.mean()) @ data.high)
-        prior.add(0, g("lbend", 1.5), {"bend": 0.8 * g("bend", 2.0) * direction})
-    prior.add(0, g("strend", 0.15), {"scatter trend": g("trend", 0.2)})
-    prior.add(0, 0.15, {"scatter trend": g("trend", 0.2)})
-    prior.add_size(g("smooth", 0.4), 1.2)
-    prior.add_size(g("rough", 0.1), 1.3)
-    prior.add_size(g("noise", 0.04), g("noisesd", 1.6))
-    prior.add_size(g("tail", 0.3), 0.6)
+        prior.add(0, 1.5, {"bend": 1.6 * direction})
+    for _ in ("signal", "noise"):
+        prior.add(0, 0.15, {"scatter trend": 0.2})
+    # Straightening thins the long tail and narrows its intervals, so it takes strong evidence.
+    prior.add_size(0.005, 2.2)
+    prior.add_size(0.4, 1.2)  # smooth
+    prior.add_size(0.1, 1.3)  # rough
+    prior.add_size(0.04, 1.6)  # noise
+    prior.add_size(0.3, 0.6)  # tail
     prior.add_size(0.1, 1.2 if len(features.pooled_columns) else 0)
 
     columns = features.single_columns
@@ -236,30 +241,32 @@ def _prior(data: RegressionData, features: Features) -> tuple[FloatArray, FloatA
             source = data.inputs.sources[columns[index]]
             shared: dict[object, float] = {
                 kind: spread,
-                ("input", index): g("rel", 0.8) * power,
+                ("input", index): 0.8 * power,
                 "hint": 0.4 * hint * power,
                 "amplitude": 0.4 * amplitude * power,
             }
             if source in data.inputs.fields:
                 shared["field", source] = 0.6 * power
-            centre = np.exp(power * (g("hint", 0.3) * hint + 0.6 * amplitude))
+            centre = np.exp(power * (0.3 * hint + 0.6 * amplitude))
             prior.add_size(median * centre / count**0.5, std, shared)
 
+    # The slopes of the linear terms.
     prior.add_size(0.7, 0.5)
     for _ in range(1, data.low.shape[1]):
         prior.add_size(0.3, 1.0)
     for _ in range(5):
-        prior.add_size(g("bumps", 0.05), 0, {"bumps": 1.3})
+        prior.add_size(0.05, 0, {"bumps": 1.3})
     for _ in range(features.trends.shape[1]):
-        prior.add_size(g("trends", 0.2), 1.0)
-    per_input("linear", g("lin", 0.2), g("linsd", 0.5), 1.0)
-    per_input("squares", g("sq", 0.04), 0, 1.2)
-    per_input("shapes", g("shapes", 0.08), 0, 1.2)
-    per_input("products", g("prod", 0.04), 0, 1.2)
+        prior.add_size(0.2, 1.0)
+    per_input("linear", 0.2, 0.5, 1.0)
+    per_input("squares", 0.04, 0, 1.2)
+    per_input("shapes", 0.08, 0, 1.2)
+    per_input("products", 0.04, 0, 1.2)
 
+    # The inverse length scales.
     for _ in range(data.low.shape[1]):
-        prior.add_size(g("wl", 0.25), 1.0)
+        prior.add_size(0.25, 1.0)
     for _ in range(features.trends[:, :1].shape[1]):
-        prior.add_size(g("wt", 0.1), 1.0)
-    per_input("lengths", g("w", 0.4), g("wsd", 0.6), 0.8, g("wp", 0.7))
+        prior.add_size(0.1, 1.0)
+    per_input("lengths", 0.4, 0.6, 0.8, 0.7)
     return prior.matrices()

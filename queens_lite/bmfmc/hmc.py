@@ -11,13 +11,13 @@ LogDensity = Callable[[FloatArray], tuple[float, FloatArray]]
 _TARGET_ACCEPTANCE = 0.75
 
 
-def find_mode(log_density: LogDensity, start: FloatArray, steps: int) -> tuple[float, FloatArray]:
+def find_mode(log_density: LogDensity, start: FloatArray, steps: int) -> FloatArray:
     def loss(position: FloatArray) -> tuple[float, FloatArray]:
         value, gradient = log_density(position)
         return (-value, -gradient) if np.isfinite(value) else (1e10, position)
 
     result = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxfun": steps})
-    return -float(result.fun), result.x
+    return np.asarray(result.x)
 
 
 def whitening(log_density: LogDensity, position: FloatArray, leading: int) -> FloatArray:

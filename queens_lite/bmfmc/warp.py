@@ -1,4 +1,4 @@
-"""A family of monotone maps of [0, 1] onto itself, from linear to logarithmic either way."""
+"""Monotone maps of [0, 1] that take the skew out of an output, in either direction."""
 
 import numpy as np
 
@@ -6,6 +6,9 @@ from queens_lite.arrays import FloatArray
 from queens_lite.bmfmc.regression import Draws
 
 MAX_BEND = 9.0
+_MARGIN = 0.2  # of the warped range
+_TABLE_SIZE = 4096
+_TABLE_REACH = 10.0  # in standard deviations
 
 
 def limited(bend: float) -> float:
@@ -22,27 +25,54 @@ def warp(unit: FloatArray, bend: float) -> FloatArray:
     return np.asarray(np.clip((np.log1p(growth * inside) + outside) / bend, -0.3, 1.3))
 
 
-def unwarp(warped: Draws, bend: float, knee: float) -> Draws:
-    """The inverse. It grows only linearly past `knee`, so that no stray draw explodes."""
-    scaled = warped * bend
-    inside = np.minimum(scaled, knee * bend)
-    growth = np.expm1(inside)
-    return np.asarray((growth + (scaled - inside) * (growth + 1)) / float(np.expm1(bend)))
+class Warp:
+    """`warp` plus a straight line, standardised on the given values.
 
-
-def standard_warp(unit: FloatArray, bend: float) -> tuple[FloatArray, FloatArray, float, float]:
-    """Warped and standardised values in [0, 1], with their derivative by the bend.
-
-    Then the logarithm of the map's Jacobian, and its derivative.
+    The line suits an output that rests on a floor and then rises steadily, as with contact or the
+    onset of a shock. Derivatives are by the bend and by the logarithm of the straightening.
     """
-    size, growth = len(unit), np.expm1(bend)
-    logs = np.log1p(growth * unit)
-    rates = (growth + 1) * unit / (1 + growth * unit)
-    log_sum, rate_sum = logs.sum(), rates.sum()
-    logs -= log_sum / size
-    std = np.copysign(np.sqrt(logs @ logs / size) + 1e-300, bend)
-    values = logs / std
-    std_rate = values @ rates / size
-    derivative = (rates - rate_sum / size - values * std_rate) / std
-    log_jacobian = size * np.log(growth / std) - log_sum
-    return values, derivative, log_jacobian, size * (1 + 1 / growth - std_rate / std) - rate_sum
+
+    def __init__(self, unit: FloatArray, bend: float, straightening: float = 0.0) -> None:
+        self._bend, self._straightening = bend, straightening
+        size, growth = len(unit), float(np.expm1(bend))
+        self._stretch = 1 + growth * unit
+        self._rates = (growth + 1) * unit / self._stretch
+        logs, line = np.log1p(growth * unit) / bend, straightening * unit
+        parts = np.array([logs + line, (self._rates - logs) / bend, line])
+        means = parts.sum(axis=1) / size
+        parts -= means[:, None]
+        self._mean, self._std = means[0], np.sqrt(parts[0] @ parts[0] / size) + 1e-300
+        parts /= self._std
+        self.values: FloatArray = parts[0]
+        self._std_by = parts[1:] @ self.values / size
+        self.values_by: FloatArray = parts[1:] - self._std_by[:, None] * self.values
+
+    def jacobian(self) -> tuple[FloatArray, FloatArray]:
+        """The logarithm of the slope at each value, and the derivatives of their sum."""
+        growth = float(np.expm1(self._bend))
+        curved = growth / self._bend / self._stretch
+        slopes = curved + self._straightening
+        shares, size = curved / slopes, len(slopes)
+        by_bend = shares @ (1 + 1 / growth - 1 / self._bend - self._rates)
+        by = np.array([by_bend, size - shares.sum()]) - size * self._std_by
+        return np.log(slopes / self._std), by
+
+    def invert(self, values: Draws, reach: tuple[float, float]) -> Draws:
+        """Past the given values and `reach` it grows only linearly, so that no draw explodes."""
+        bend, growth = self._bend, np.expm1(self._bend)
+        logs = np.linspace(-0.5, 1.5, _TABLE_SIZE)
+        units = np.expm1(logs * bend) / growth
+        warped = (logs + self._straightening * units - self._mean) / self._std
+        lowest, highest = np.interp(reach, warped, logs)
+        knee = max(1.0, highest) + _MARGIN if bend > 0 else min(0.0, lowest) - _MARGIN
+        logs = np.r_[-30, np.linspace(-1, 2, 2 * _TABLE_SIZE), 30]
+        inside = np.minimum(logs * bend, knee * bend)
+        units = (np.expm1(inside) + (logs * bend - inside) * np.exp(inside)) / growth
+        warped = (logs + self._straightening * units - self._mean) / self._std
+        # An evenly spaced table needs no search.
+        table = np.interp(np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_SIZE), warped, units)
+        places = (values + _TABLE_REACH) * ((_TABLE_SIZE - 1) / (2 * _TABLE_REACH))
+        cells = np.clip(places, 0, _TABLE_SIZE - 2).astype(np.int32)
+        places -= cells.astype(places.dtype)
+        places *= np.diff(table).astype(places.dtype).take(cells)
+        return np.asarray(places + table.astype(places.dtype).take(cells))
