@@ -5,6 +5,7 @@ import math
 import os
 import re
 import subprocess
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +16,18 @@ from queens_lite.files import digest
 from queens_lite.plugins.options import Options, Text, TextList, as_list
 
 _COMMAND_TIMEOUT_SECONDS = 120
+# sbatch lets these variables override a script's directives, and sites set some of them.
+_OVERRIDING_VARIABLES = {
+    "SBATCH_ACCOUNT": "--account|-A",
+    "SBATCH_JOB_NAME": "--job-name|-J",
+    "SBATCH_MEM_PER_CPU": "--mem",
+    "SBATCH_MEM_PER_NODE": "--mem",
+    "SBATCH_OUTPUT": "--output",
+    "SBATCH_PARTITION": "--partition|-p",
+    "SBATCH_QOS": "--qos|-q",
+    "SBATCH_REQUEUE": "--no-requeue",
+    "SBATCH_TIMELIMIT": "--time|-t",
+}
 
 
 def walltime_seconds(text: str) -> int:
@@ -99,13 +112,13 @@ def job_name(output: Path, role: str) -> str:
     return f"ql-{role}-{digest(str(output.resolve()))[:10]}"
 
 
-def call(*command: str, **arguments: Any) -> str:
+def call(*command: str, without: Collection[str] = (), **arguments: Any) -> str:
     """Runs a command of the batch system. A refusal is raised in its own words."""
     # Inside a job, these describe that job and would leak into the ones it submits.
     environment = {
         name: value
         for name, value in os.environ.items()
-        if not name.startswith(("SLURM_", "SQUEUE_", "SCANCEL_")) or name.startswith("SLURM_CONF")
+        if not re.match("SLURM_(?!CONF)|SRUN_|SQUEUE_|SCANCEL_", name) and name not in without
     }
     try:
         done = subprocess.run(
@@ -131,7 +144,15 @@ def call(*command: str, **arguments: Any) -> str:
 
 def sbatch(script: str, folder: Path, *options: str) -> str:
     """Submits a script that starts in `folder`, and returns the job's id."""
-    printed = call("sbatch", "--parsable", *options, input=script, cwd=folder)
+    if re.search(r"[%\\]", str(folder.resolve())):
+        # SLURM would take the log's whole path for a pattern. The script opens the log itself.
+        options = (*options, f"--output={os.devnull}")
+    overruled = [
+        variable
+        for variable, flags in _OVERRIDING_VARIABLES.items()
+        if re.search(f"^#SBATCH ({flags})", script, re.MULTILINE)
+    ]
+    printed = call("sbatch", "--parsable", *options, without=overruled, input=script, cwd=folder)
     return printed.strip().splitlines()[-1].partition(";")[0]
 
 

@@ -101,11 +101,13 @@ def _script(study: Study, output: OutputFolder) -> str:
         "mem": None if slurm.replaced_directives(options.directives) else options.memory,
         "time": options.walltime,
     }
+    own_log = OutputFolder(Path()).coordinator_log("$SLURM_JOB_ID")
     command = shlex.join([sys.executable, "-P", "-m", "queens_lite", "batch-job", str(output.root)])
     lines = [
         "#!/usr/bin/env bash",
         *(f"#SBATCH --{key}={value}" for key, value in directives.items() if value),
         *(f"#SBATCH {directive}" for directive in ["--open-mode=append", *options.directives]),
+        f'exec >>{shlex.quote(str(output.root))}/"{own_log}" 2>&1',
         f"cd {shlex.quote(str(Path.cwd()))}",
         *slurm.script_opening(options.setup),
         f'exec {command} "$QUEENS_LITE_JOB_STARTED"',

@@ -23,6 +23,8 @@ from .fleet import WORKER_MODULE
 from .jobs import CANCELLED_MARK, CRASH_MARK, JobFleet, QueueEntry
 
 _LEAVE_QUEUE_SECONDS = 15
+# From SLURM 22.05 to 23.02, srun does not inherit the job's --cpus-per-task.
+_PER_PROCESS_VARIABLES = (*THREAD_VARIABLES, "SRUN_CPUS_PER_TASK")
 
 
 class BatchScheduler(Scheduler, slurm.JobOptions):
@@ -91,7 +93,7 @@ class BatchScheduler(Scheduler, slurm.JobOptions):
             f"exec >>{shlex.quote(str(output / log))} 2>&1",
             f"trap 'echo \"{CANCELLED_MARK}\"; exit 143' TERM",
             *slurm.script_opening(self.setup),
-            "export " + " ".join(f"{name}={threads}" for name in THREAD_VARIABLES),
+            "export " + " ".join(f"{name}={threads}" for name in _PER_PROCESS_VARIABLES),
             f"for slot in $(seq {workers}); do",
             f'  {command} || echo "{label}-$slot {CRASH_MARK} $?" &',
             "done",

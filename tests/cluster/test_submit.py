@@ -1,0 +1,72 @@
+"""`queens-lite submit` on a real SLURM."""
+
+import re
+
+import pytest
+from slurm_cluster import jobs
+from support import SQUARE, cli, lines, summary, wait_until
+
+import queens_lite
+
+pytestmark = pytest.mark.needs("slurm")
+
+
+def submit(project, *options):
+    done = cli("submit", project.file, *options)
+    assert done.returncode == 0, done.stderr
+    return re.search(r"Submitted job (\d+)", done.stdout)[1]
+
+
+def status(project):
+    return cli("status", project.output).stdout
+
+
+def test_a_submitted_study_runs_to_its_end(clustered):
+    clustered.bmfmc(method="paper")
+    job = submit(clustered, "--set", "iterator.num_train=12")
+    assert job in jobs()
+    wait_until(lambda: not jobs(), 240)
+    assert "study: finished" in status(clustered) and f"Job {job}" in status(clustered)
+    assert queens_lite.load_results(clustered.output).runs["m"].succeeded == 12
+
+
+def test_cancel_ends_it_with_its_workers_and_keeps_the_runs(clustered):
+    clustered.solver(f'test "$SAMPLE" -ge 3 && ! test -e "$HERE/go" && sleep 600\n{SQUARE}')
+    job = submit(clustered)
+    wait_until(lambda: len(clustered.launches) >= 5)
+    assert f"Job {job} is running" in status(clustered)
+    again = cli("submit", clustered.file)
+    assert again.returncode == 2 and f"job {job} runs a study there" in again.stderr
+    assert "Cancelled" in cli("cancel", clustered.output).stdout
+    assert jobs() == []
+    clustered.write("go", "")
+    clustered.use(type="serial")
+    assert clustered.run().runs["m"].reused == 3
+
+
+def test_it_continues_in_new_jobs_a_bounded_number_of_times(clustered):
+    clustered.solver(f'test -e "$HERE/fast" || sleep 2\n{SQUARE}')
+    clustered.use(40, type="serial")
+    clustered.study["submit"] = {"walltime": "00:00:16", "max_continuations": 1}
+    submit(clustered)
+    wait_until(lambda: not jobs())
+    logs = sorted(clustered.output.glob("logs/coordinator-*.log"), key=lambda p: p.stat().st_mtime)
+    assert len(logs) == 2 and "continues in job" in "".join(lines(logs[0]))
+    assert "used up 2 jobs" in status(clustered)
+    finished = len(set(clustered.launches))
+    assert finished >= 2 and len(clustered.launches) <= finished + 1
+
+    clustered.write("fast", "")
+    clustered.study["submit"] = {}
+    submit(clustered)
+    wait_until(lambda: not jobs())
+    runs = summary(clustered.output)["runs"]["m"]
+    assert runs["succeeded"] == 40 and runs["reused"] >= finished - 1
+
+
+def test_a_dry_run_prints_the_scripts_and_submits_nothing(clustered):
+    clustered.study["scheduler"] |= {"account": "lab", "setup": ["module load gcc"]}
+    printed = cli("submit", "--dry-run", clustered.file).stdout
+    assert printed.count("#!/usr/bin/env bash") == printed.count("module load gcc") == 2
+    assert "--account=lab" in printed and "-A lab" in printed
+    assert jobs() == [] and not clustered.output.exists()
