@@ -1,7 +1,5 @@
 """Time and memory of BMFMC. Each case runs in a process of its own, on one thread."""
 
-import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -9,23 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import yaml
+from measuring import measure
 
 from queens_lite import bmfmc
-
-
-def measure(*arguments: object) -> tuple[float, float, str]:
-    """Seconds, peak gigabytes and output of a Python command."""
-    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
-    with tempfile.TemporaryFile("w+") as log:
-        start = time.perf_counter()
-        command = [sys.executable, *map(str, arguments)]
-        process = subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | threads)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        log.seek(0)
-        if status:
-            raise SystemExit(log.read())
-        return seconds, usage.ru_maxrss * 1024 / 1e9, log.read()
 
 
 def low_model(**inputs: float) -> float:
@@ -80,7 +64,11 @@ def command(name: str, num_samples: int, method: str) -> float:
         path = Path(folder, "study.yaml")
         path.write_text(yaml.safe_dump(study))
         seconds, gigabytes, _ = measure("-m", "queens_lite", "run", path)
-    print(f"command, {name}, {method}, N = {num_samples:,}: {seconds:.1f} s, {gigabytes:.2f} GB")
+        page = Path(folder, "results/study/report.html").stat().st_size / 1e6
+    print(
+        f"command, {name}, {method}, N = {num_samples:,}: {seconds:.1f} s, {gigabytes:.2f} GB, "
+        f"report {page:.1f} MB"
+    )
     return seconds
 
 
@@ -90,10 +78,9 @@ def main() -> None:
     print(f"  auto over the paper's whole command: {ratio:.2f} (target: at most 5)")
     print(f"  ten times the samples take {auto(100_000, 15, 50) / small:.1f} times as long")
     auto(10_000, 1000, 300)
-    for method in ("paper", "auto"):
-        fewer = command("toy", 100_000, method)
-        ratio = command("toy", 1_000_000, method) / fewer
-        print(f"  ten times the samples take {ratio:.1f} times as long (target: at most 12)")
+    fewer = command("toy", 100_000, "auto")
+    ratio = command("toy", 1_000_000, "auto") / fewer
+    print(f"  ten times the samples take {ratio:.1f} times as long (target: at most 12)")
 
 
 if __name__ == "__main__":

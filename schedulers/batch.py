@@ -2,6 +2,7 @@
 
 import contextlib
 import shlex
+import signal
 import sys
 import time
 from abc import abstractmethod
@@ -25,6 +26,16 @@ from .jobs import CANCELLED_MARK, CRASH_MARK, JobFleet, QueueEntry
 _LEAVE_QUEUE_SECONDS = 15
 # From SLURM 22.05 to 23.02, srun does not inherit the job's --cpus-per-task.
 _PER_PROCESS_VARIABLES = (*THREAD_VARIABLES, "SRUN_CPUS_PER_TASK")
+
+
+def _jobqueue() -> Any:
+    """Importing dask-jobqueue makes Ctrl-C exit with code 0, so the handler is put back."""
+    handler = signal.getsignal(signal.SIGINT)
+    import dask_jobqueue
+
+    if signal.getsignal(signal.SIGINT) is not handler:
+        signal.signal(signal.SIGINT, handler)
+    return dask_jobqueue
 
 
 class BatchScheduler(Scheduler, slurm.JobOptions):
@@ -130,8 +141,6 @@ class SlurmScheduler(BatchScheduler):
     """Runs tasks in SLURM jobs, which it requests while there is work for them."""
 
     def header(self, name: str, log: Path, tasks: int, threads: int) -> str:
-        from dask_jobqueue.slurm import SLURMJob
-
         # dask-jobqueue asks for one task, in which an MPI launcher would find one slot.
         own = [
             "--nodes=1",
@@ -140,7 +149,7 @@ class SlurmScheduler(BatchScheduler):
             "--open-mode=append",
             "--no-requeue",
         ]
-        job = SLURMJob(
+        job = _jobqueue().slurm.SLURMJob(
             **self.jobqueue_options(name),
             job_cpu=threads,
             job_mem=self.memory,
@@ -173,10 +182,8 @@ class PbsScheduler(BatchScheduler):
     """Runs tasks in PBS jobs, which it requests while there is work for them."""
 
     def header(self, name: str, log: Path, tasks: int, threads: int) -> str:
-        from dask_jobqueue.pbs import PBSJob
-
         memory = f"{slurm.memory_mebibytes(self.memory)}mb"
-        job = PBSJob(
+        job = _jobqueue().pbs.PBSJob(
             **self.jobqueue_options(name.replace("work", "w")),  # Older versions take 15 letters.
             resource_spec=f"select=1:ncpus={self.cores}:mpiprocs={tasks}:mem={memory}",
             job_extra_directives=["-r n", "-j oe", "-o /dev/null", *self.directives],

@@ -1,5 +1,6 @@
 # study.yaml from recorded outputs: it needs no solver. The seed and the parameters must stay as
 # they are, because the table's rows match the samples by position.
+# `python benchmarks/record.py bending_wall` made runs.csv.
 name: replay
 seed: 1
 
@@ -15,8 +16,8 @@ parameters:
     length_scale: 0.04
 
 models:
-  hf: {driver: {type: table, file: outputs.csv, outputs: {tip_displacement: hf}}}
-  lf3: {driver: {type: table, file: outputs.csv, outputs: {tip_displacement: lf3}}}
+  hf: {driver: {type: table, file: runs.csv, outputs: {tip_displacement: hf}}}
+  lf3: {driver: {type: table, file: runs.csv, outputs: {tip_displacement: lf3}}}
 
 iterator:
   type: bmfmc

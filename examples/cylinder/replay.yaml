@@ -1,5 +1,5 @@
 # study.yaml from recorded outputs: it needs no solver and takes seconds. The seed and the parameters
-# are the same, so the samples are too. `python record.py` made runs.csv.
+# are the same, so the samples are too. `python benchmarks/record.py cylinder` made runs.csv.
 name: replay
 seed: 1
 
@@ -17,9 +17,9 @@ parameters:
 
 models:
   coarse:
-    driver: {type: table, file: runs.csv, index: sample, outputs: {max_lift: coarse}, seconds: 0.8}
+    driver: {type: table, file: runs.csv, outputs: {max_lift: coarse}}
   fine:
-    driver: {type: table, file: runs.csv, index: sample, outputs: {max_lift: fine}, seconds: 8}
+    driver: {type: table, file: runs.csv, outputs: {max_lift: fine}}
 
 iterator:
   type: bmfmc

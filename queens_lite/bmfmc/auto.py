@@ -25,6 +25,8 @@ _LEVELS = (np.arange(_POOL) + 0.5) / _POOL
 
 
 class AutoRegression(Regression):
+    """Learns which inputs matter, skew and scatter, and needs no tuning."""
+
     def __init__(self, data: RegressionData, rng: np.random.Generator) -> None:
         self._data = data
         features = build_features(data)

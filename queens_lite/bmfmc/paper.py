@@ -19,6 +19,8 @@ _MANY_SAMPLES = 2_000_000
 
 
 class PaperRegression(Regression):
+    """The recipe of Nitzler et al."""
+
     def __init__(self, data: RegressionData, rng: np.random.Generator) -> None:
         self._data = data
         default = best_first(data.dependence)[:DEFAULT_FEATURES]

@@ -76,7 +76,7 @@ def test_waiting_jobs_show_the_reason_and_go_at_ctrl_c(clustered, monkeypatch):
         wait_until(lambda: "PartitionDown" in "".join(lines(status)))
         assert ask("squeue", "-h", "-o", "%l").split() == ["12:00:00"] * 2
         engine.send_signal(signal.SIGINT)
-        assert engine.wait(60) == 130
+        assert engine.wait(60) == 130, engine.stdout.read()
         assert "waiting in the queue: PartitionDown" in engine.stdout.read()
     assert jobs() == []
 

@@ -70,3 +70,9 @@ def test_a_dry_run_prints_the_scripts_and_submits_nothing(clustered):
     assert printed.count("#!/usr/bin/env bash") == printed.count("module load gcc") == 2
     assert "--account=lab" in printed and "-A lab" in printed
     assert jobs() == [] and not clustered.output.exists()
+
+
+def test_the_slurm_starter_runs(slurm, tmp_path):
+    cli("init", "slurm", tmp_path)
+    overrides = ["report=false", "iterator.num_samples=100", "models.fine.scheduler.interface=lo"]
+    assert queens_lite.run(tmp_path / "study.yaml", overrides=overrides).runs["fine"].launched == 30

@@ -1,0 +1,69 @@
+"""What the docs show must run, and what they point to must exist."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+from queens_lite import limits
+
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
+BLOCK = re.compile(r"^<!-- (?:file: (\S+)|run) -->\n```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def name(page):
+    return str(page.relative_to(ROOT))
+
+
+def run_blocks(page, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for file, language, text in BLOCK.findall(page.read_text()):
+        if file:
+            (folder / file).write_text(text)
+        else:
+            command = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}[language]
+            options = {"cwd": folder, "env": os.environ | {"PATH": path}, "text": True}
+            done = subprocess.run([*command, text], capture_output=True, **options)
+            assert done.returncode == 0, done.stdout + done.stderr
+
+
+RUNNABLE = sorted(p for p in PAGES if BLOCK.search(p.read_text()) and p.stem != "tutorial")
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=name)
+def test_the_snippets_run(page, tmp_path):
+    run_blocks(page, tmp_path)
+
+
+def test_the_tutorial_finds_the_fins_closed_form(tmp_path):
+    import numpy as np
+
+    import queens_lite
+
+    run_blocks(ROOT / "docs/tutorial.md", tmp_path)
+    results = queens_lite.load_results(tmp_path / "results/fin")
+    assert [runs.launched for runs in results.runs.values()] == [500, 0]
+    x = results.samples
+    exact = 20 + (x.base - 20) / np.cosh(0.05 * np.sqrt(2 * x.film / (x.conductivity * 0.002)))
+    assert results.outputs["tip"].mean.estimate == pytest.approx(exact.mean(), abs=0.05)
+    assert results.outputs["tip"].std.estimate == pytest.approx(exact.std(), rel=0.01)
+
+
+@pytest.mark.parametrize("page", sorted(PAGES), ids=name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_limits_are_documented():
+    table = (ROOT / "docs/study.md").read_text().partition("## Limits")[2]
+    for limit in (value for key, value in vars(limits).items() if key.startswith("MAX_")):
+        assert re.search(rf" {limit:,}[ ;]", table)
