@@ -12,6 +12,7 @@ from queens_lite.bmfmc.auto_model import (
     Conditioned,
 )
 from queens_lite.bmfmc.auto_paths import NUM_PATHS, Paths
+from queens_lite.bmfmc.inputs import thinned
 from queens_lite.bmfmc.regression import Draws, Regression, RegressionData
 from queens_lite.bmfmc.warp import Warp
 
@@ -88,7 +89,7 @@ class AutoRegression(Regression):
         return np.column_stack([rng.choice(values, count, p=p) for values, p in pairs])
 
     def _to_output(self, values: Draws, warp: Warp, expected: Draws) -> Draws:
-        lowest, highest = np.quantile(expected[:20_000], [0.001, 0.999])
+        lowest, highest = np.quantile(expected[thinned(len(expected), 20_000)], [0.001, 0.999])
         unit = warp.invert(values, (lowest, highest))
         return unit * self._model.high_range + self._model.high_origin
 

@@ -86,25 +86,25 @@ def _low_fidelity_structure(
 ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """Fit LF by a sum of one curve per input. HF often has the same curves with other weights."""
     rows = thinned(len(low), _ROWS)
-    size, count = single[rows].shape
+    x = single[rows]
+    size, count = x.shape
     if not count:
         return single, single
     knots = int(np.clip(size / (15 * count), 2, 8))
-    places = np.quantile(single[rows], np.linspace(0.01, 0.99, knots + 2), axis=0).T
+    places = np.quantile(x, np.linspace(0.01, 0.99, knots + 2), axis=0).T
     hats = [
         np.column_stack([np.interp(column, place, unit) for unit in np.eye(knots + 2)[1:-1]])
-        for column, place in zip(single[rows].T, places, strict=True)
+        for column, place in zip(x.T, places, strict=True)
     ]
     means = [hat.mean(axis=0) for hat in hats]
     slopes = [
-        column @ (hat - mean) / size
-        for column, hat, mean in zip(single[rows].T, hats, means, strict=True)
+        column @ (hat - mean) / size for column, hat, mean in zip(x.T, hats, means, strict=True)
     ]
     curved = [
         hat - mean - np.outer(column, slope)
-        for column, hat, mean, slope in zip(single[rows].T, hats, means, slopes, strict=True)
+        for column, hat, mean, slope in zip(x.T, hats, means, slopes, strict=True)
     ]
-    design = np.column_stack([single[rows], pooled[rows], *curved])
+    design = np.column_stack([x, pooled[rows], *curved])
     gram = design.T @ design
     ridge = np.diag(gram) * (0.2 * len(gram) / size) + 1e-6 * size
     weights = np.linalg.solve(gram + np.diag(ridge), design.T @ low[rows])

@@ -73,10 +73,11 @@ def contributions(
         return float(explained.var()) / total
 
     shares = {LOW_FIDELITY: take(curves(low[rows]))}
+    values = inputs.values[rows]
     columns: dict[str, list[int]] = {}
     for column in features:
         columns.setdefault(inputs.sources[column], []).append(column)
-    blocks = {name: curves(inputs.values[rows, own]) for name, own in list(columns.items())[:30]}
+    blocks = {name: curves(values[:, own]) for name, own in list(columns.items())[:30]}
     gains = {name: np.linalg.norm(left @ new_directions(block)) for name, block in blocks.items()}
     for name in sorted(gains, key=lambda name: -gains[name])[:_NAMED_INPUTS]:
         shares[name] = take(blocks[name])

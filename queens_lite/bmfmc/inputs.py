@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from queens_lite.arrays import FloatArray
+from queens_lite.arrays import FloatArray, IndexArray
 from queens_lite.bmfmc.records import FieldReduction
 from queens_lite.bmfmc.threads import single_threaded
 
@@ -130,9 +131,15 @@ def normal_scores(values: FloatArray) -> FloatArray:
     return np.asarray(ndtri(uniform_scores(values)))
 
 
-def thinned(size: int, limit: int) -> slice:
-    """At most `limit` rows, spread evenly."""
-    return slice(None, None, -(-size // limit))
+@lru_cache(maxsize=16)
+def thinned(size: int, limit: int) -> slice | IndexArray:
+    """At most `limit` rows that stand for all, the same ones each time.
+
+    Leading rows would not do for a sorted table, nor every second one for Sobol points.
+    """
+    if size <= limit:
+        return slice(None)
+    return np.sort(np.random.default_rng(0).choice(size, limit, replace=False))
 
 
 def _karhunen_loeve(

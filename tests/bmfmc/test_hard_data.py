@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import trapezoid
+from scipy.stats import qmc
 
 from queens_lite import bmfmc
 
@@ -76,3 +77,14 @@ def test_bad_input_names_its_cause(changes, cause):
     arguments = {"inputs": X, "low": LOW, "train": [0, 1, 2], "high": HIGH[:3]}
     with pytest.raises(ValueError, match=cause):
         bmfmc.fit(**arguments | changes)
+
+
+@pytest.mark.parametrize("order", ["sobol", "sorted"])
+def test_diagnostics_do_not_depend_on_the_order_of_the_samples(order):
+    x = qmc.Sobol(2, seed=0).random(2**15)[:32_000]
+    x = x[np.argsort(x[:, 0])] if order == "sorted" else x
+    low, high = x[:, 0] + x[:, 1], 2 * x[:, 0] + x[:, 1]
+    train = bmfmc.choose_training_samples(x, low, 20, method="paper")
+    found = bmfmc.fit(x, low, train, high[train], method="paper").posterior().diagnostics
+    assert found.relation.sample_high.mean() == pytest.approx(1.5, abs=0.06)
+    assert found.contributions["low fidelity"] == pytest.approx(0.9, abs=0.01)
