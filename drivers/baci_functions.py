@@ -69,7 +69,9 @@ class _Basis:
 
     def __init__(self, points: tuple[float, ...], count: int) -> None:
         spacing = (points[-1] - points[0]) / (count - 1 - 2 * _CENTRES_BEYOND_EACH_END)
-        self.centres = _rounded(points[0] + spacing * (np.arange(count) - _CENTRES_BEYOND_EACH_END))
+        self.centres = _rounded(
+            points[0] + spacing * (np.arange(count, dtype=float) - _CENTRES_BEYOND_EACH_END)
+        )
         self.width = float(f"{_WIDTH_IN_SPACINGS * spacing:.12g}")
         self.grid = np.union1d(
             np.linspace(points[:-1], points[1:], _CHECKS_PER_INTERVAL, endpoint=False),

@@ -45,7 +45,8 @@ class TableParser(TextParser):
     """A name in the header, or a position: 1 is the first, -1 the last."""
     row: Annotated[int, AfterValidator(_counted_from_one)] | None = None
     """One row of numbers: 1 is the first, -1 the last."""
-    time_column: Column = "1"
+    time_column: Column | None = None
+    """Default: the one named time, or else the first."""
     window: tuple[float | None, float | None] | None = None
     """Only rows with times in [from, to]; null leaves an end open. The table must reach `to`."""
     at: float | None = None
@@ -110,13 +111,17 @@ class TableParser(TextParser):
         return rows[first:stop]
 
     def _times(self, header: list[str], rows: list[_Row]) -> FloatArray:
-        times = self._column(self.time_column, header, rows)
+        named = [name for name in header if name.casefold() == "time"]
+        default = named[0] if named and len(header) == len(rows[0][1]) else "1"
+        times = self._column(self.time_column or default, header, rows)
         for place in np.flatnonzero(np.diff(times) < 0)[:1]:
             raise RunFailed(f"{self.file}, line {rows[place + 1][0]}: the time goes backwards")
         return times
 
     def _column(self, column: str, header: list[str], rows: list[_Row]) -> FloatArray:
         width = len(rows[0][1])
+        if column not in header:
+            header, column = [name.casefold() for name in header], column.casefold()
         if re.fullmatch(r"-?\d+", column):
             place = int(column) - (int(column) > 0)
             if not -width <= place < width:
@@ -131,7 +136,7 @@ class TableParser(TextParser):
 
     def _split(self, text: str) -> tuple[list[str], list[_Row]]:
         lines = [*enumerate(text.split("\n"), 1)][self.skip_lines :]
-        lines = [(number, line.strip(" ")) for number, line in lines if line.strip()]
+        lines = [(number, line.strip(" ")) for number, line in lines if line.strip(" \t,;")]
         last = next((line for _, line in reversed(lines) if not line.startswith("#")), "")
         delimiter = self.delimiter or next((mark for mark in ";," if mark in last), " ")
         above: list[list[str]] = []

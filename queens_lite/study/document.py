@@ -90,6 +90,9 @@ def _syntax_message(error: yaml.YAMLError, text: str, name: str) -> str:
     if tabbed or "\t" in lines[number]:
         message = "YAML does not allow a tab here. Use spaces."
         return "\n".join(f"{name}, line {i + 1}: {message}" for i in tabbed or [number])
+    for line in range(max(0, number - 1), number + 1):
+        if "\u00a0" in lines[line].partition("#")[0]:
+            return f"{name}, line {line + 1}: it holds a no-break space. Type a plain one."
     remedy = "Check the indentation, brackets and quotes here and on the line above."
     if "escape" in (error.problem or "") or "hexdecimal" in (error.problem or ""):
         remedy = "Put text with backslashes in single quotes."

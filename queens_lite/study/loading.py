@@ -1,5 +1,6 @@
 """From a file or a mapping, with overrides, to a validated study."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ from queens_lite.study.document import Document, parse
 from queens_lite.text import decode
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
+_log = logging.getLogger(__name__)
 
 
 def load_study(source: StudySource, overrides: Sequence[str] = ()) -> Study:
@@ -57,6 +59,8 @@ def _read(path: Path, name: str) -> Document:
         raise InputError(
             f"{name} is past the limit of {MAX_STUDY_BYTES:,} bytes. Keep long lists in tables."
         )
+    if b"\0" not in data and data.decode(errors="ignore").encode() != data:
+        _log.warning("%s is not UTF-8, so it is read as Windows-1252. Save it as UTF-8.", name)
     return parse(decode(data), name)
 
 

@@ -89,7 +89,7 @@ def _is_decoration(row: Row) -> bool:
 
 
 def _is_filler(row: Row) -> bool:
-    return _is_decoration(row) or all(is_failure_mark(c) or not c.strip() for c in row.cells)
+    return _is_decoration(row) or all(is_failure_mark(c) or not c.strip(" -") for c in row.cells)
 
 
 def _without_words_for_values(candidates: list[Row]) -> list[Row]:

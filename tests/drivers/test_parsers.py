@@ -36,6 +36,7 @@ def parse(tmp_path):
         (LIFT | {"reduce": "mean", "window": [3, None]}, HISTORY, 3),
         (LIFT | {"reduce": "time_mean"}, HISTORY, (-2 - 1 + 3) / 4),
         (LIFT | {"at": 2.5}, HISTORY, 1.75),
+        (LIFT | {"at": 0.25}, "step,LIFT,Time\n1,0,0\n,,\n2,8,0.5\n", 4),
         (LIFT, '"t","lift"\n0,1.5\n', 1.5),
         (LIFT, "# t; lift\n0; 1.5\n# done\n", 1.5),
         ({"type": "json", "key": "a.b[1]"}, '{"a": {"b": [1, 2.5]}}', 2.5),

@@ -68,9 +68,10 @@ def test_counts_take_exponents(load):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
-def test_encodings_and_line_ends(load, encoding):
+def test_encodings_and_line_ends(load, encoding, caplog):
     text = STUDY.replace("name: toy", "name: Träger").replace("\n", "\r\n")
     assert load(text, encoding=encoding).name == "Träger"
+    assert ("Save it as UTF-8" in caplog.text) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(
@@ -92,6 +93,7 @@ def test_encodings_and_line_ends(load, encoding):
         ("num_samples: 100", "num_samples: 1e12", r"line 14: .*past the limit"),
         ("problem: toy}", "problem: toy", r"line \d+: .*begins on line 9"),
         ("problem: toy}", "problem: tyo}", r"line 9: .*Did you mean 'toy'"),
+        ("name: toy", "name:\u00a0toy", r"line 1: it holds a no-break space"),
         ("name: toy", "name: ../up", r"line 1: name: .*slash"),
         ("name: toy", "name: !!python/name:os.system x", r"line 1: name: tags"),
         ("iterator:", "iterater:", r"line 10: iterater: unknown key. Did you mean 'iterator'"),
