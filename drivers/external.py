@@ -49,6 +49,18 @@ def _read_template(name: Any, info: ValidationInfo) -> Template:
     return Template.read(str(name), Surroundings.of(info).study_dir)
 
 
+def _template_pairs(given: Any) -> Any:
+    if not isinstance(given, dict):
+        raise ValueError("write {NAME IN THE RUN'S FOLDER: TEMPLATE}, as in {in.txt: in.txt.j2}.")
+    return given
+
+
+def _in_seconds(given: Any) -> Any:
+    if isinstance(given, str) and not given.replace(".", "").isdigit():
+        raise ValueError(f"must be a number of seconds, and found {given!r}.")
+    return given
+
+
 def _by_own_name(given: Any) -> Any:
     return given if isinstance(given, dict) else {Path(str(p)).name: p for p in as_list(given)}
 
@@ -64,7 +76,7 @@ class ExternalDriver(FolderDriver):
     filters: ClassVar[Filters] = ()
     """Further template filters, as (name, function)."""
 
-    templates: dict[RunFile, TemplateFile] = {}
+    templates: Annotated[dict[RunFile, TemplateFile], BeforeValidator(_template_pairs)] = {}
     """Name in the run's folder: template."""
     variables: dict[str, Any] = {}
     """Constants for this model's templates and commands, such as a mesh size."""
@@ -78,7 +90,7 @@ class ExternalDriver(FolderDriver):
     mpi: Mpi | None = None
     threads: PositiveInt = 1
     """Of each process."""
-    timeout: PositiveFloat | None = None
+    timeout: Annotated[PositiveFloat | None, BeforeValidator(_in_seconds)] = None
     """Seconds, for all commands of a run together."""
     exit_codes: Annotated[list[int], BeforeValidator(as_list)] = [0]
     """Those that mean success."""

@@ -58,11 +58,12 @@ def _stored_runs(study: Study, name: str, inputs: Inputs, output: OutputFolder) 
     with contextlib.closing(Store(output.store)) as store:
         history = History(store, origin_of(name, study.models[name].driver, study.layout))
         unfinished = Unfinished()
-        found = {record.key for record in history.results(wanted, unfinished)} | set(
-            unfinished.kept
-        )
+        read = {record.key for record in history.results(wanted, unfinished)}
+        found = read | set(unfinished.kept)
         mismatch = history.explain_mismatch(key for key in wanted if key not in found)
     yield f"{name}: the store holds {counted(len(found), 'run')} for these samples."
+    if unread := len(found - read):
+        yield f"{name}: these parsers have yet to read {unread} of them; --try reads the first."
     if mismatch:
         yield mismatch
 
@@ -71,9 +72,10 @@ def _try_runs(study: Study, output: OutputFolder, planned: dict[str, int]) -> It
     """The trial goes through the store, so the study need not repeat it."""
     total = 0.0
     with opened_store(output) as store:
-        context = Context(Invocation(study, output, store, Progress(study.name), retry_failed=True))
+        context = Context(Invocation(study, output, store, Progress(study.name)))
         inputs = study.iterator.sample(context)
-        for name in study.used_models:
+        # The model with the most runs is the cheapest one to find a shared mistake on.
+        for name in sorted(study.used_models, key=lambda name: -planned.get(name, 0)):
             driver = study.models[name].driver
             if isinstance(driver, LookupDriver):
                 continue

@@ -139,7 +139,7 @@ class Context:
         if name not in self.models:
             is_table = isinstance(self._study.models[name].driver, LookupDriver)
             kind = LookupModel if is_table else Model
-            self.models[name] = kind(name, self._invocation, len(self.inputs))
+            self.models[name] = kind(name, self._invocation, self.inputs)
         return self.models[name]
 
     def recall(self, key: str) -> object:

@@ -26,7 +26,7 @@ from queens_lite.results.types import ModelCost, Results
 from queens_lite.store import Store, journal
 from queens_lite.store.lock import locked
 from queens_lite.study import Study, StudySource, load_study
-from queens_lite.text import counted
+from queens_lite.text import counted, suggestion
 
 _FAILURES_KEPT = 1000
 _log = logging.getLogger(__name__)
@@ -115,6 +115,11 @@ def _conclude(study: Study, output: OutputFolder, context: Context, findings: Fi
     inputs, models = context.inputs, context.models
     if inputs is None:
         raise StudyFailed("The iterator drew no samples, so there are no results.")
+    thresholds = study.statistics.exceedance
+    for name in thresholds if isinstance(thresholds, dict) else ():
+        if name not in findings.outputs:
+            remedy = suggestion(name, findings.outputs)
+            context.warn(f"statistics.exceedance: there is no output '{name}'. {remedy}")
     ledgers = {name: model.ledger for name, model in models.items()}
     samples: list[tuple[str, NDArray[Any]]] = [("sample", inputs.samples)]
     samples += inputs.columns(with_fields=False)

@@ -54,6 +54,9 @@ class OutputFolder:
     def pending(self) -> Path:
         return self.root / "pending.csv"
 
+    def earlier_pending(self, number: int) -> Path:
+        return self.root / f"pending-{number}.csv"
+
     @property
     def report(self) -> Path:
         return self.root / "report.html"

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, NonNegativeInt
 
 from queens_lite.arrays import FloatArray
 from queens_lite.errors import RunFailed
-from queens_lite.plugins.options import Text, refuse
+from queens_lite.plugins.options import RegularExpression, Text, refuse
 from queens_lite.text import suggestion
 
 from .base import TextParser
@@ -26,6 +26,7 @@ REDUCTIONS: dict[str, Callable[[FloatArray], Any]] = {
     "mean": np.mean,
 }
 _VALUE = re.compile(r"[+-]?(\.?\d[\d.eEdD+-]*|nan|inf|infinity)|\*{3,}", re.IGNORECASE)
+_UNIT_OR_RULE = re.compile(r"\[.*\]|\(.*\)|[-=_*]+")
 _Row = tuple[int, list[str]]
 
 
@@ -51,12 +52,14 @@ class TableParser(TextParser):
     """Only rows with times in [from, to]; null leaves an end open. The table must reach `to`."""
     at: float | None = None
     """A time to interpolate at."""
-    reduce: Reduction | Literal["time_mean"] = "last"
+    reduce: Literal[Reduction, "time_mean"] = "last"
     """`mean` weighs rows alike, and `time_mean` by their time steps."""
     delimiter: Text | None = None
     """Default: a semicolon or comma if the rows hold one, and else white space."""
     skip_lines: NonNegativeInt = 0
     """Lines to pass over first. Comments behind # and a header of words need no skipping."""
+    footer: RegularExpression | None = None
+    """The table ends above the last line that matches. Without such a line, the run fails."""
 
     def model_post_init(self, _context: Any) -> None:
         for alone in ("row", "at"):
@@ -136,6 +139,11 @@ class TableParser(TextParser):
 
     def _split(self, text: str) -> tuple[list[str], list[_Row]]:
         lines = [*enumerate(text.split("\n"), 1)][self.skip_lines :]
+        if self.footer:
+            ends = [place for place, (_, line) in enumerate(lines) if re.search(self.footer, line)]
+            if not ends:
+                raise RunFailed(f"{self.file} is cut off: no line matches its `footer`")
+            lines = lines[: ends[-1]]
         lines = [(number, line.strip(" ")) for number, line in lines if line.strip(" \t,;")]
         last = next((line for _, line in reversed(lines) if not line.startswith("#")), "")
         delimiter = self.delimiter or next((mark for mark in ";," if mark in last), " ")
@@ -154,12 +162,19 @@ class TableParser(TextParser):
         # Asterisks right above the numbers, and in their shape, may be overflow and not a rule.
         rows = [row for row in starred if len(row[1]) == len(rows[0][1])] + rows
         for number, cells in rows:
+            if not any(map(_VALUE.fullmatch, cells)):
+                raise RunFailed(
+                    f"{self.file}, line {number}: '{' '.join(cells)[:60]}' is no row of numbers. "
+                    "If the table always ends so, give the parser a `footer`"
+                )
             if len(cells) != len(rows[0][1]):
                 raise RunFailed(
                     f"{self.file}, line {number}: the row is cut off or garbled: it has "
                     f"{len(cells)} cells, and line {rows[0][0]} has {len(rows[0][1])}"
                 )
-        named = (cells for cells in reversed(above) if self.column in cells)
+        above = [cells for cells in above if cells and not all(map(_UNIT_OR_RULE.fullmatch, cells))]
+        wanted = self.column.casefold()
+        named = (cells for cells in reversed(above) if wanted in map(str.casefold, cells))
         return next(named, above[-1] if above else []), rows
 
 

@@ -10,7 +10,7 @@ from queens_lite.bmfmc.inputs import standardise, uniform_scores
 from queens_lite.bmfmc.records import Diagnostics
 from queens_lite.estimates import Distribution
 
-_FEW_RUNS = 15
+_FEW_RUNS = 20
 _FEW_TAIL_SAMPLES = 5
 
 
@@ -23,16 +23,19 @@ def notes(found: Diagnostics) -> Iterator[str]:
         f"standard deviations, and {check.coverage:.0%} of the runs lie within their intervals."
     )
     added = [
-        f"{name} adds {share:.0%}"
+        name
         for name, share in shares.items()
         if share >= 0.01 and name not in (LOW_FIDELITY, OTHER, UNEXPLAINED)
-    ]
+    ][:5]
     parts = [f"The low-fidelity output explains {shares[LOW_FIDELITY]:.0%} of the variance"]
-    yield f"{', '.join(parts + added[:5])}, and {shares[UNEXPLAINED]:.0%} stays unexplained."
+    parts += [f"{name} adds {shares[name]:.0%}" for name in added]
+    rest = 1 - sum(shares[name] for name in (LOW_FIDELITY, UNEXPLAINED, *added))
+    parts += [f"{OTHER} add {rest:.0%}"] if rest >= 0.005 else []
+    yield f"{', '.join(parts)}, and {shares[UNEXPLAINED]:.0%} stays unexplained."
     width = found.width_shares["mean"]
     yield (
-        f"More high-fidelity runs could remove up to {width.more_high:.0%} of the width of the "
-        f"mean's interval, and more low-fidelity samples up to {width.more_low:.0%}."
+        f"More high-fidelity runs could remove {width.more_high:.0%} of the width of the "
+        f"mean's interval, and more low-fidelity samples {width.more_low:.0%}."
     )
 
 
@@ -45,7 +48,7 @@ def warnings(found: Diagnostics, result: Distribution, credible_level: float) ->
         )
         return
     if len(high) < _FEW_RUNS:
-        yield f"{len(high)} high-fidelity runs are too few to check the fit. Use 25 or more."
+        yield f"{len(high)} high-fidelity runs are too few to check the fit. Use 20 or more."
     if found.contributions.get(LOW_FIDELITY, 0) < 0.1:
         yield (
             "The low-fidelity model adds next to nothing: it explains "
@@ -53,7 +56,9 @@ def warnings(found: Diagnostics, result: Distribution, credible_level: float) ->
             "on the high-fidelity runs and the inputs. Look for a closer low-fidelity model."
         )
     if symptom := _contradiction(found, credible_level):
-        remedy = "Add high-fidelity runs" + (" or use method: auto" * (found.method == "paper"))
+        remedy = "Check the runs, and add more" + (
+            " or use method: auto" * (found.method == "paper")
+        )
         yield (
             f"The residuals contradict the regression: {symptom}. "
             f"The intervals may be too narrow. {remedy}."

@@ -15,6 +15,8 @@ from queens_lite.text import last_lines
 
 def describe_status(folder: Path) -> Iterator[str]:
     output = OutputFolder(folder.absolute())
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Name the study's output folder: results/NAME.")
     if not output.status.exists() and not output.submission.exists():
         raise InputError(f"No study has run in {folder}. Name an output folder: results/NAME.")
     jobs = list(_jobs(output)) if output.submission.exists() else []

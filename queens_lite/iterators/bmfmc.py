@@ -27,7 +27,7 @@ class BmfmcIterator(BmfmcOptions):
             training = plan.run(self.chain | {self.high_fidelity: num_train})
             return {
                 output: self._fit(study, low, training, output, low_output).posterior(
-                    reference=references.get(output), **study.statistics.arguments()
+                    reference=references.get(output), **study.statistics.arguments(output)
                 )
                 for output, low_output in self._pairs(study, low, training).items()
             }

@@ -78,7 +78,7 @@ class Adaptive(Options):
     def target(self, study: StudyContext) -> Target:
         wanted = study.statistics
         known = ["mean", "std", "density", *(f"quantile {q:g}" for q in wanted.quantiles)]
-        known += [f"exceedance {limit:g}" for limit in wanted.exceedance]
+        known += [f"exceedance {limit:g}" for limit in wanted.thresholds(self.output)]
         kind, _, number = self.statistic.partition(" ")
         try:
             name = f"{kind} {float(number):g}"
@@ -87,6 +87,8 @@ class Adaptive(Options):
         if name not in known:
             message = f"'{name}' is not among the study's `statistics`: {', '.join(known)}."
             raise study.refusal("adaptive.statistic", message)
+        if kind == "exceedance" and isinstance(wanted.exceedance, dict) and not self.output:
+            raise study.refusal("adaptive", "thresholds are given by output. Add `output` here.")
         return Target(name, self.tolerance, self.relative)
 
     def refine(

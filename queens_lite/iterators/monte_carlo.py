@@ -13,10 +13,10 @@ class SingleModelIterator(Iterator):
         runs = study.model(self.model).evaluate(inputs)
         from queens_lite.statistics import summarise
 
-        wanted = study.statistics.arguments()
+        wanted = study.statistics.arguments
         return Findings(
             {
-                name: summarise(values[runs.succeeded], seed=study.seed, **wanted)
+                name: summarise(values[runs.succeeded], seed=study.seed, **wanted(name))
                 for name, values in runs.outputs.items()
             }
         )

@@ -1,6 +1,8 @@
 """Models whose outputs come from a table, or from runs that the user does by hand."""
 
 import hashlib
+import itertools
+import shutil
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,8 @@ _ASKED_NOTE = "pending"
 
 
 class LookupModel(Model):
+    remedy = "Correct the entries that say so"
+
     def _look_up(self, inputs: Inputs) -> tuple[FloatArray, FloatArray]:
         driver = self.definition.driver
         assert isinstance(driver, LookupDriver)
@@ -41,7 +45,7 @@ class LookupModel(Model):
     def _request(self, inputs: Inputs) -> Request:
         values, seconds = self._look_up(inputs)
         if len(lacking := np.flatnonzero(np.isnan(values).any(axis=1))):
-            raise self._ask_for(inputs[lacking], values[lacking])
+            raise self._ask_for(inputs[lacking])
         # The values are part of the key, so an edited cell outdates that run and no other.
         cells = np.column_stack([values, np.nan_to_num(seconds, nan=-1)]).astype("<f8")
         keys = [
@@ -56,29 +60,57 @@ class LookupModel(Model):
         reason = "the table marks it as failed"
         yield [record._replace(reason=reason) if record.reason else record for record in records]
 
-    def _ask_for(self, inputs: Inputs, values: FloatArray) -> WaitingForRuns:
-        order = np.argsort(inputs.samples)
-        inputs, values = inputs[order], values[order]
-        path, layout = self.invocation.output.pending, inputs.layout
-        given = inputs.columns()
-        headers = [f"{self.name}.{name}" if name in dict(given) else name for name in self._names()]
-        write_csv(path, [("sample", inputs.samples), *given, *zip(headers, values.T, strict=True)])
+    def _ask_for(self, lacking: Inputs) -> WaitingForRuns:
+        path, store = self.invocation.output.pending, self.invocation.store
+        columns = dict(lacking.columns())
+        headers = {n: f"{self.name}.{n}" if n in columns else n for n in self._names()}
+        asked = store.recall(_ASKED_NOTE) or {}
+        is_own = (asked.get("model"), asked.get("outputs")) == (self.name, headers)
+        earlier = self._still_valid(asked) if is_own else []
+        listed = []
+        if earlier and path.exists():
+            listed = [asked["samples"][place] for place in _asked_rows(read_table(path), asked)[1]]
+        # As long as it lists what is needed, the file stays as the user saved it.
+        if not set(lacking.samples.tolist()) <= set(earlier) & set(listed):
+            self._write_pending(
+                self.inputs[np.union1d(lacking.samples, earlier).astype(int)], headers
+            )
+        return WaitingForRuns(
+            f"Model '{self.name}' needs {counted(len(lacking), 'run')} that its table lacks. Their "
+            f"inputs are in {path}. Enter each result there under {', '.join(headers.values())} "
+            "(or the word failed), and run the same command again.",
+            path,
+        )
+
+    def _still_valid(self, asked: dict[str, Any]) -> list[int]:
+        """The samples asked for before that this study has too. Their rows can be corrected."""
+        keys = dict(zip(asked["samples"], asked["keys"], strict=True))
+        samples = [sample for sample in keys if sample < len(self.inputs)]
+        now = self.inputs[np.array(samples, dtype=np.intp)].keys()
+        return [
+            sample for sample, key in zip(samples, now, strict=True) if keys[sample] == key.hex()
+        ]
+
+    def _write_pending(self, inputs: Inputs, headers: dict[str, str]) -> None:
+        output, layout = self.invocation.output, inputs.layout
+        if output.pending.exists():
+            copies = map(output.earlier_pending, itertools.count(1))
+            shutil.copy(output.pending, next(path for path in copies if not path.exists()))
+        values = self._look_up(inputs)[0]
+        cells = values.astype(object)
+        cells[np.isnan(values)], cells[np.isinf(values)] = None, "failed"
+        results = zip(headers.values(), cells.T, strict=True)
+        write_csv(output.pending, [("sample", inputs.samples), *inputs.columns(), *results])
         numeric = [i for v in layout.variables if not v.labels for i in layout.indices(v.name)]
         asked = {
             "model": self.name,
-            "outputs": dict(zip(self._names(), headers, strict=True)),
+            "outputs": headers,
             "columns": [layout.column_names[i] for i in numeric],
             "samples": inputs.samples.tolist(),
             "keys": [key.hex() for key in inputs.keys()],  # noqa: SIM118
             "inputs": inputs.values[:, numeric].tolist(),
         }
         self.invocation.store.remember(_ASKED_NOTE, asked)
-        return WaitingForRuns(
-            f"Model '{self.name}' needs {counted(len(inputs), 'run')} that its table lacks. Their "
-            f"inputs are in {path}. Enter each result there under {', '.join(headers)} (or the "
-            "word failed), and run the same command again.",
-            path,
-        )
 
 
 def collect_pending(output: OutputFolder, store: Store) -> None:

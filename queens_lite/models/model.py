@@ -61,10 +61,15 @@ class _Rows:
 
 
 class Model:
-    def __init__(self, name: str, invocation: Invocation, num_samples: int) -> None:
-        self.name, self.invocation = name, invocation
+    remedy = (
+        "Mend the cause and run again, which retries the failed runs (add --retry-failed for "
+        "those that only a changed parser cannot read)"
+    )
+
+    def __init__(self, name: str, invocation: Invocation, inputs: Inputs) -> None:
+        self.name, self.invocation, self.inputs = name, invocation, inputs
         self.definition = invocation.study.models[name]
-        self.ledger = Ledger(name, num_samples)
+        self.ledger = Ledger(name, len(inputs))
         self.origin = origin_of(name, self.definition.driver, invocation.study.layout)
         self.history = History(invocation.store, self.origin)
         self._asked = 0
@@ -173,8 +178,8 @@ class Model:
             raise StudyFailed(
                 f"Model '{self.name}' stopped the study: {why}.\n"
                 f"{failures.examples(failed.values(), self.invocation.output.root)}\n"
-                "Finished runs are kept. Mend the cause and run again: failed runs are retried "
-                "(add --retry-failed for runs that only a changed parser cannot read)."
+                f"Finished runs are kept. {self.remedy}. To go on without the failed runs, "
+                f"raise models.{self.name}.max_failed_fraction."
             )
 
     def conclude(self, inputs: Inputs) -> list[str]:

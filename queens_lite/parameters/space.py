@@ -48,7 +48,8 @@ def read_parameter(given: object, info: ValidationInfo) -> Parameter | Value:
     if name in TYPES:
         return TYPES[name].model_validate(options, context=info.context)
     if name not in distributions.scipy_families():
-        raise refuse("type", f"unknown type '{name}'. {suggestion(name, TYPES)}")
+        meant = "normal" if name.lower() in ("gauss", "gaussian") else name
+        raise refuse("type", f"unknown type '{name}'. {suggestion(meant, TYPES)}")
     try:
         return distributions.Scipy.model_validate({"name": name, "arguments": options})
     except ValidationError as error:

@@ -5,7 +5,14 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Protocol
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    FiniteFloat,
+    PlainValidator,
+    TypeAdapter,
+)
 
 from queens_lite.arrays import BoolArray, FloatArray
 from queens_lite.errors import InputError
@@ -50,18 +57,35 @@ class Grid(Options):
         return np.linspace(self.start, self.stop, self.num)
 
 
+def _thresholds(given: object) -> Any:
+    numbers = Annotated[list[FiniteFloat], BeforeValidator(as_list)]
+    kind = dict[str, numbers] if isinstance(given, dict) else numbers
+    return TypeAdapter(kind).validate_python(given)
+
+
 class Statistics(Options):
     """What to report of every output."""
 
     quantiles: Annotated[list[Probability], BeforeValidator(as_list)] = [0.05, 0.5, 0.95]
-    exceedance: Annotated[list[float], BeforeValidator(as_list)] = []
-    """Thresholds t for P(y > t)."""
+    exceedance: Annotated[Any, PlainValidator(_thresholds, json_schema_input_type=Any)] = []
+    """Thresholds t for P(y > t): a list for all outputs, or `output: list`."""
     credible_level: Probability = 0.95
     grid: Grid | None = None
 
-    def arguments(self) -> dict[str, Any]:
+    def thresholds(self, output: str | None) -> list[float]:
+        """Without an output, those of any."""
+        if isinstance(self.exceedance, list):
+            return self.exceedance
+        return [t for name, own in self.exceedance.items() if output in (name, None) for t in own]
+
+    def arguments(self, output: str) -> dict[str, Any]:
         """The keyword arguments of `summarise` and of a BMFMC posterior."""
-        return self.model_dump() | {"grid": self.grid.points() if self.grid else None}
+        return {
+            "quantiles": self.quantiles,
+            "exceedance": self.thresholds(output),
+            "credible_level": self.credible_level,
+            "grid": self.grid.points() if self.grid else None,
+        }
 
 
 @dataclass(frozen=True)

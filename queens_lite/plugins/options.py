@@ -173,7 +173,8 @@ def _valid_pattern(pattern: str) -> str:
     try:
         re.compile(pattern)
     except re.error as error:
-        raise ValueError(f"this is no regular expression: {error}.") from None
+        remedy = "Put a backslash before * + ? ( ) [ ] where you mean the character itself."
+        raise ValueError(f"this is no regular expression: {error}. {remedy}") from None
     return pattern
 
 

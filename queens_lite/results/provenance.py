@@ -31,7 +31,8 @@ def _resolved(value: Any, given: Any) -> Any:
         if not isinstance(given, dict | None):
             return given
         given = given or {}
-        resolved = {key: _resolved(entry, given.get(key)) for key, entry in value}
+        keys = type(value).model_fields
+        resolved = {key: _resolved(getattr(value, key), given.get(key)) for key in keys}
         if "environment" in given:
             # Results get passed around, and this is where licence keys go.
             resolved["environment"] = dict.fromkeys(given["environment"], "(not recorded)")

@@ -53,7 +53,12 @@ class Document:
     def error(self, problems: list[Problem]) -> InputError:
         found = [(self.place(path), _dotted(path), message) for path, message in problems]
         found.sort(key=lambda entry: int((re.findall(r", line (\d+)$", entry[0]) or [0])[0]))
-        lines = [": ".join(filter(None, entry)) for entry in dict.fromkeys(found)]
+        # A block that an alias copies has one line, and so one mistake.
+        distinct: dict[tuple[str, str, str], tuple[str, str, str]] = {}
+        for place, key, text in found:
+            within_model = re.sub(r"^models\.[^.]+\.", "", key) if ", line " in place else key
+            distinct.setdefault((place, within_model, text), (place, key, text))
+        lines = [": ".join(filter(None, entry)) for entry in distinct.values()]
         return InputError("\n".join(lines))
 
 

@@ -37,6 +37,11 @@ def parse(tmp_path):
         (LIFT | {"reduce": "time_mean"}, HISTORY, (-2 - 1 + 3) / 4),
         (LIFT | {"at": 2.5}, HISTORY, 1.75),
         (LIFT | {"at": 0.25}, "step,LIFT,Time\n1,0,0\n,,\n2,8,0.5\n", 4),
+        (
+            LIFT | {"footer": "^END"},
+            "Title of 2\n T LIFT\n [s] [N]\n 0 1.5\nEND OF RUN\n 3 s\n",
+            1.5,
+        ),
         (LIFT, '"t","lift"\n0,1.5\n', 1.5),
         (LIFT, "# t; lift\n0; 1.5\n# done\n", 1.5),
         ({"type": "json", "key": "a.b[1]"}, '{"a": {"b": [1, 2.5]}}', 2.5),
@@ -51,6 +56,9 @@ def test_values(parse, block, text, value):
     ("block", "text", "reason"),
     [
         (TIP, None, "left no file"),
+        (LIFT, HISTORY + "END OF RUN\n", "give the parser a `footer`"),
+        (LIFT | {"footer": "END"}, HISTORY, "cut off"),
+        (LIFT, "t drag\n[s] [N]\n0 1\n", "Choose from: t, drag"),
         (TIP, "tip = ********\n", "overflowed"),
         (TIP, "tip = NaN\n", "not a finite"),
         (TIP, "tip = -Infinity\n", "not a finite"),

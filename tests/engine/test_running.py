@@ -155,3 +155,26 @@ def test_check_renders_and_its_trial_is_not_repeated(project):
     assert "10 runs, 1 at a time, should take about" in done.stdout
     assert project.run().samples["x"][0] == float(rendered)
     assert project.launches == list(range(10))
+
+
+def test_trying_parsers_out_never_repeats_the_run(project):
+    for pattern, code in [(r"a = (\S+)", 1), (r"b = (\S+)", 1), (r"y = (\S+)", 0)]:
+        project.driver["outputs"]["y"]["pattern"] = pattern
+        assert cli("check", project.file, "--try").returncode == code
+    assert project.launches == [0]
+
+
+def test_thresholds_by_output(project):
+    project.function("def f(x):\n    return {'a': x, 'b': 10 * x}\n", vectorized=True)
+    project.study["statistics"] = {"exceedance": {"b": 5, "c": [1]}}
+    results = project.run()
+    assert results.outputs["a"].exceedance == {}
+    assert results.outputs["b"].exceedance[5].estimate == (results.samples.x > 0.5).mean()
+    assert "there is no output 'c'" in results.warnings[0]
+
+
+def test_the_recorded_study_gives_the_same_results(project):
+    project.function("def f(x):\n    return x * x\n", vectorized=True)
+    first = project.run()
+    recorded = project.write("again.yaml", json.dumps(first.provenance["study"]))
+    assert queens_lite.run(recorded, project.folder / "again").samples.equals(first.samples)

@@ -67,9 +67,11 @@ def test_runs_done_by_hand_in_two_sittings_and_saved_by_a_spreadsheet(by_hand):
     table.sort_values("x").to_csv(
         path, sep=";", decimal=",", index=False, float_format="%.6g", encoding="utf-16"
     )
+    saved = path.read_bytes()
     done = cli("run", by_hand.file)
     assert done.returncode == 3 and "needs 8 runs" in done.stderr
-    pending(by_hand).eval("y = x * x").to_csv(path, index=False)
+    assert path.read_bytes() == saved
+    table[12:].eval("y = x * x").to_csv(path, index=False)
     results = by_hand.run()
     assert results.samples.dropna().eval("abs(`m.y` - x * x)").max() < 1e-6
     path.unlink()
@@ -82,6 +84,21 @@ def test_a_run_that_failed_by_hand_is_replaced(by_hand):
     table.to_csv(by_hand.output / "pending.csv", index=False)
     with pytest.raises(WaitingForRuns, match="needs 1 run "):
         by_hand.run()
+    assert len(pending(by_hand)) == 21 and list(pending(by_hand).y).count("failed") == 1
+    assert (by_hand.output / "pending-1.csv").read_text() == table.to_csv(index=False)
+
+
+def test_a_mistyped_result_can_be_corrected_in_a_later_round(by_hand):
+    by_hand.study["iterator"]["method"] = "paper"
+    path, table = by_hand.output / "pending.csv", pending(by_hand).eval("y = x * x")
+    table.loc[0, "y"] = 1000
+    table.to_csv(path, index=False)
+    assert by_hand.run().samples["m.y"].max() == 1000
+    by_hand.study["iterator"]["num_train"] = 22
+    with pytest.raises(WaitingForRuns, match="needs 2 runs"):
+        by_hand.run()
+    pending(by_hand).eval("y = x * x").to_csv(path, index=False)
+    assert by_hand.run().samples.dropna().eval("abs(`m.y` - x * x)").max() < 1e-12
 
 
 @pytest.mark.parametrize(

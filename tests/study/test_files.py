@@ -128,6 +128,13 @@ def test_anchors_and_merges(load):
     assert [model.driver.fidelity for model in study.models.values()] == ["low", "high"]
 
 
+def test_a_mistake_in_a_copied_block_is_reported_once(load):
+    text = STUDY.replace("{type: analytic, problem: toy, f", "&d {type: analytic, problem: tyo, f")
+    with pytest.raises(InputError) as error:
+        load(text.replace("{type: analytic, problem: toy}", "{<<: *d}"))
+    assert str(error.value).count("Did you mean 'toy'") == 1
+
+
 def test_overrides(load):
     study = load(
         STUDY, "iterator.num_train=15", "statistics.exceedance=[1e-3]", "scheduler.workers=3"
