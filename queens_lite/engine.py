@@ -1,10 +1,11 @@
 """Running a study from start to results."""
 
+import functools
 import logging
 import os
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,8 @@ def execute(
         for name in accept_changed:
             origin = origin_of(name, study.models[name].driver, study.layout)
             _log.info(History(store, origin).accept_latest_outdated())
-        context = Context(Invocation(study, output, store, progress, retry_failed, deadline))
+        chore = _warm_up_report if study.report else None
+        context = Context(Invocation(study, output, store, progress, retry_failed, deadline, chore))
         results = _conclude(study, output, context, study.iterator.run(context))
         if study.report:
             from queens_lite.report import write_report
@@ -78,6 +80,14 @@ def execute(
         else:
             output.remove_report()
         return results
+
+
+@functools.cache
+def _warm_up_report() -> None:
+    with suppress(Exception):  # The report itself will raise it again.
+        from queens_lite.report.page import warm_up
+
+        warm_up()
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from queens_lite.plugins.scheduler import Scheduler, Workload
 from queens_lite.processes import THREAD_VARIABLES
 from queens_lite.text import suggestion
 
+from .credentials import private_folder
 from .fleet import WORKER_MODULE
 from .jobs import CANCELLED_MARK, CRASH_MARK, JobFleet, QueueEntry
 
@@ -129,12 +130,11 @@ class BatchScheduler(Scheduler, slurm.JobOptions):
         self.clear(slurm.job_name(workload.output, "work"))
         listen_on = {"interface": self.interface} if self.interface else {}
         with (
-            hosted(
-                shared_folder=workload.output, listen_on=listen_on, dashboard=self.dashboard
-            ) as hub,
-            contextlib.closing(JobFleet(self, hub.credentials, workload)) as fleet,
+            private_folder(workload.output) as credentials,
+            hosted(credentials, listen_on, self.dashboard) as client,
+            contextlib.closing(JobFleet(self, credentials, workload)) as fleet,
         ):
-            yield from Dispatcher(hub.client, fleet, workload).results()
+            yield from Dispatcher(client, fleet, workload).results()
 
 
 class SlurmScheduler(BatchScheduler):

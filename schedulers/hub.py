@@ -2,20 +2,17 @@
 
 import json
 import logging
-import os
-import shutil
-import stat
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 import dask
 from distributed import Client, Scheduler, Security, SpecCluster
 
 from queens_lite.errors import StudyFailed
+
+from .credentials import CONNECTION_FILE, write_private
 
 _log = logging.getLogger("queens_lite.schedulers")
 
@@ -38,40 +35,12 @@ DASK_SETTINGS = {
 }
 
 
-@dataclass(frozen=True)
-class Hub:
-    client: Client
-    credentials: Path
-    """The private folder from which a worker learns where and how to connect."""
-
-
 def security_from(folder: Path) -> Security:
     key, certificate = str(folder / "key.pem"), str(folder / "certificate.pem")
     files = {"tls_ca_file": certificate}
     for role in ("client", "scheduler", "worker"):
         files |= {f"tls_{role}_key": key, f"tls_{role}_cert": certificate}
     return Security(require_encryption=True, **files)
-
-
-def _write_private(path: Path, text: str) -> None:
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-        file.write(text)
-
-
-@contextmanager
-def _credentials(parent: Path | None) -> Iterator[Path]:
-    for stale in parent.glob(".tls-*") if parent else ():
-        shutil.rmtree(stale, ignore_errors=True)
-    folder = Path(tempfile.mkdtemp(prefix=".tls-", dir=parent))
-    try:
-        if stat.S_IMODE(folder.stat().st_mode) & 0o077:
-            raise StudyFailed(f"{folder.parent} cannot keep keys private. Choose another --output.")
-        fresh = Security.temporary()
-        _write_private(folder / "key.pem", fresh.tls_worker_key)
-        _write_private(folder / "certificate.pem", fresh.tls_ca_file)
-        yield folder
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
@@ -89,16 +58,16 @@ def quiet_dask() -> Iterator[None]:
 
 
 @contextmanager
-def hosted(
-    *, shared_folder: Path | None, listen_on: dict[str, str], dashboard: int | None
-) -> Iterator[Hub]:
-    """`listen_on` holds a `host` or an `interface`. Workers elsewhere need a `shared_folder`."""
+def hosted(folder: Path, listen_on: dict[str, str], dashboard: int | None) -> Iterator[Client]:
+    """Puts fresh credentials in the private `folder`. `listen_on` has a `host` or `interface`."""
+    fresh = Security.temporary()
+    write_private(folder / "key.pem", fresh.tls_worker_key)
+    write_private(folder / "certificate.pem", fresh.tls_ca_file)
     settings = dict(DASK_SETTINGS)
     if dashboard:
-        del settings["distributed.scheduler.http.routes"]
         # Dask's own routes include a proxy and an API, which other users could reach.
         settings["distributed.scheduler.http.routes"] = ["distributed.http.statics"]
-    with _credentials(shared_folder) as folder, dask.config.set(settings), quiet_dask():
+    with dask.config.set(settings), quiet_dask():
         security = security_from(folder)
         options = {"protocol": "tls", "port": 0, "security": security, **listen_on}
         options |= {
@@ -124,5 +93,5 @@ def hosted(
                 "folder": str(Path.cwd()),
                 "path": [str(Path(entry).absolute()) for entry in sys.path],
             }
-            _write_private(folder / "connection.json", json.dumps(connection))
-            yield Hub(client, folder)
+            write_private(folder / CONNECTION_FILE, json.dumps(connection))
+            yield client

@@ -14,6 +14,7 @@ from queens_lite.plugins.scheduler import Scheduler, Workload
 from queens_lite.processes import THREAD_VARIABLES, Supervisor, available_cores, describe_exit
 from queens_lite.text import last_lines
 
+from .credentials import private_folder
 from .fleet import WORKER_MODULE, Fleet
 
 
@@ -29,18 +30,22 @@ class LocalScheduler(Scheduler):
         return self.workers or max(1, available_cores() // cores_per_task)
 
     def execute(self, workload: Workload) -> Generator[object, None, None]:
-        from .dispatch import Dispatcher
-        from .hub import hosted
-
+        size = self.capacity(workload.cores_per_task)
         with (
-            hosted(
-                shared_folder=None, listen_on={"host": "127.0.0.1"}, dashboard=self.dashboard
-            ) as hub,
-            closing(
-                _Processes(hub.credentials, self.capacity(workload.cores_per_task), workload)
-            ) as fleet,
+            private_folder(None) as credentials,
+            closing(_Processes(credentials, size, workload)) as fleet,
         ):
-            yield from Dispatcher(hub.client, fleet, workload).results()
+            # The workers load Dask while this process does.
+            fleet.maintain(set(), set(), workload.tasks_left())
+            from .dispatch import Dispatcher
+            from .hub import hosted
+
+            # They end first, or Dask's own shutdown would wait for their tasks.
+            with (
+                hosted(credentials, {"host": "127.0.0.1"}, self.dashboard) as client,
+                closing(fleet),
+            ):
+                yield from Dispatcher(client, fleet, workload).results()
 
 
 class _Processes(Fleet):

@@ -14,14 +14,20 @@ import dask
 from distributed import Worker
 from distributed.core import Status
 
+import queens_lite.models.tasks  # noqa: F401  (loaded while the coordinator gets ready)
+
+from .credentials import CONNECTION_FILE
 from .hub import DASK_SETTINGS, security_from
 
 _CONNECT_SECONDS = 60
 
 
 async def serve(credentials: Path, name: str, interface: str | None) -> None:
+    path, give_up_at = credentials / CONNECTION_FILE, time.monotonic() + _CONNECT_SECONDS
+    while credentials.exists() and not path.exists() and time.monotonic() < give_up_at:
+        await asyncio.sleep(0.02)
     try:
-        connection = json.loads((credentials / "connection.json").read_text())
+        connection = json.loads(path.read_text())
     except FileNotFoundError:
         sys.exit(f"There is no {credentials}: the study is over, or this node does not share it.")
     sys.path += [entry for entry in connection["path"] if entry not in sys.path]

@@ -1,6 +1,7 @@
 """The commands. Each imports what it needs, so that `--help` stays quick."""
 
 import contextlib
+import gc
 import json
 import logging
 import signal
@@ -227,4 +228,9 @@ def schema(debug: Debug = False) -> None:
 
 
 def main() -> None:
-    app(prog_name="queens-lite")
+    # Collecting the libraries' objects, again and again and at the exit, takes about a second.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="queens-lite")
+    finally:
+        gc.freeze()

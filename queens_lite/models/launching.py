@@ -1,6 +1,8 @@
 """Getting runs done: in batches through a scheduler, or as arrays in this process."""
 
 import math
+import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -39,7 +41,7 @@ class Request:
 
 
 class BatchQueue:
-    """Hands out batches of about two seconds' work, and takes back what they left undone."""
+    """Hands out batches of about five seconds' work, and takes back what they left undone."""
 
     def __init__(
         self,
@@ -75,7 +77,7 @@ class BatchQueue:
         by_memory = _BATCH_VALUES / max(1, self._request.inputs.values.shape[1])
         # Batches shrink towards the end, so that the workers finish together.
         by_balance = len(self._waiting) / (2 * self._capacity)
-        by_experience = 4 * self._finished
+        by_experience = 8 * self._finished
         return max(1, int(min(by_time, by_memory, by_balance, by_experience, _LARGEST_BATCH)))
 
     def _is_out_of_time(self) -> bool:
@@ -112,6 +114,30 @@ class BatchQueue:
         self._waiting.extendleft(r for r in reversed(rows) if self._request.keys[r] not in done)
         self._seconds.extend(r.seconds or 0 for r in records if r.state == RunState.SUCCEEDED)
         self._finished += len(records)
+
+
+def meanwhile(chore: Callable[[], None], deliveries: Deliveries) -> Deliveries:
+    """Does the chore from the first result to the last, when no other thread imports anything."""
+
+    def give_way_often() -> None:
+        # Dask passes each task between threads many times, and each time waits for this one.
+        interval = sys.getswitchinterval()
+        sys.setswitchinterval(1e-4)
+        try:
+            chore()
+        finally:
+            sys.setswitchinterval(interval)
+
+    thread = threading.Thread(target=give_way_often, daemon=True)
+    try:
+        with closing(deliveries):
+            for records in deliveries:
+                if thread.ident is None:
+                    thread.start()
+                yield records
+    finally:
+        if thread.ident is not None:
+            thread.join()
 
 
 def run_as_arrays(driver: ArrayDriver, request: Request, rows: IndexArray) -> Deliveries:

@@ -1,6 +1,7 @@
 """A model: inputs to outputs, each run paid for once."""
 
 import logging
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from queens_lite.arrays import IndexArray
 from queens_lite.errors import StudyFailed
 from queens_lite.inputs import Inputs
 from queens_lite.models import failures
-from queens_lite.models.launching import BatchQueue, Deliveries, Request, run_as_arrays
+from queens_lite.models.launching import BatchQueue, Deliveries, Request, meanwhile, run_as_arrays
 from queens_lite.models.ledger import Ledger
 from queens_lite.models.reuse import History, Unfinished, differences, origin_of, read_again
 from queens_lite.models.shipping import ShippedDriver
@@ -38,6 +39,8 @@ class Invocation:
     retry_failed: bool = False
     deadline: float | None = None
     """The time after which the coordinator's own job may be ended."""
+    chore: Callable[[], None] | None = None
+    """Work for this process while it waits for workers."""
 
 
 class _Rows:
@@ -167,7 +170,9 @@ class Model:
             queue.expected_seconds,
             invocation.progress.wait_for,
         )
-        return queue.run(scheduler, workload)
+        deliveries = queue.run(scheduler, workload)
+        chore = invocation.chore if capacity > 1 else None
+        return meanwhile(chore, deliveries) if chore else deliveries
 
     def _enforce_policy(self) -> None:
         failed, limit = self.ledger.failures, self.definition.max_failed_fraction

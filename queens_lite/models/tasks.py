@@ -19,7 +19,7 @@ from queens_lite.store import RunRecord, RunState, journal
 from queens_lite.text import last_lines
 
 TIDIED_MARK = ".cleaned"
-BATCH_SECONDS = 2.0
+BATCH_SECONDS = 5.0
 _PACKAGE_FOLDER = str(Path(__file__).parents[1])
 _NEARLY_FULL_BYTES = 64 * 1024
 _log = logging.getLogger(__name__)

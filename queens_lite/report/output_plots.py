@@ -7,7 +7,17 @@ from matplotlib.figure import Figure
 
 from queens_lite.bmfmc.records import AdaptiveStep, Convergence, Diagnostics
 from queens_lite.estimates import Distribution
-from queens_lite.report.style import FAINT, LOW, MARK, REFERENCE, RESULT, label, legend, panels
+from queens_lite.report.style import (
+    FAINT,
+    LOW,
+    MARK,
+    REFERENCE,
+    RESULT,
+    label,
+    legend,
+    panels,
+    plain_powers,
+)
 
 _MOST_BARS = 10
 _SMALLEST_TAIL = 1e-6
@@ -62,6 +72,7 @@ def distribution(
     body.set(ylabel="probability of a lower value", ylim=(0, 1.02))
     floor = min(0.01, max(_SMALLEST_TAIL, 0.3 / num_samples))
     tail.set(yscale="log", ylabel="probability of a higher value", ylim=(floor, 1.1))
+    plain_powers(tail.yaxis)
     if (middle := curve.y[np.argmax(curve.cdf > 0.3)]) < curve.y[-1]:
         tail.set_xlim(middle, curve.y[-1])
     legend(figure, tail)
@@ -136,6 +147,7 @@ def convergence(data: Convergence, found: Distribution, level: str) -> Figure:
             final.lower, final.upper, color=RESULT, alpha=0.2, lw=0, label=f"final {level} interval"
         )
         panel.set(xscale="log", xlabel="samples", ylabel=title)
+        plain_powers(panel.xaxis)
         panel.tick_params(axis="x", which="minor", labelbottom=False)
     legend(figure, axes[0])
     return figure

@@ -1,6 +1,7 @@
 """report.html: one file, with no script and nothing to fetch."""
 
 import base64
+import io
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,11 +9,12 @@ from pathlib import Path
 import jinja2
 import matplotlib
 import yaml
+from matplotlib.figure import Figure
 
 from queens_lite.files import replacing
 from queens_lite.paths import OutputFolder
 from queens_lite.report.figures import MOST_OUTPUTS, draw_figures, percent
-from queens_lite.report.style import Plot
+from queens_lite.report.style import Plot, panels
 from queens_lite.results.statistics_table import statistic_rows
 from queens_lite.results.types import Results
 from queens_lite.text import duration
@@ -65,13 +67,25 @@ def write_report(results: Results) -> Path:
     return output.report
 
 
+def warm_up() -> None:
+    """Loads the fonts and back ends, so that the report takes less time."""
+    figure, _ = panels()
+    figure.set_layout_engine(None)
+    figure.savefig(io.BytesIO(), format="png", dpi=_DOTS_PER_INCH)
+    _save_pdf(figure, io.BytesIO())
+
+
+def _save_pdf(figure: Figure, target: Path | io.BytesIO) -> None:
+    # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(target, format="pdf", metadata={"CreationDate": None})
+
+
 def _save(plot: Plot, folder: Path) -> _Picture:
     folder.mkdir(exist_ok=True)
     png = folder / f"{plot.name}.png"
     plot.figure.savefig(png, dpi=_DOTS_PER_INCH)
     plot.figure.set_layout_engine(None)  # It is laid out now, and that is half of the work.
-    # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
-    with matplotlib.rc_context({"pdf.fonttype": 42}):
-        plot.figure.savefig(folder / f"{plot.name}.pdf", metadata={"CreationDate": None})
+    _save_pdf(plot.figure, folder / f"{plot.name}.pdf")
     data = base64.b64encode(png.read_bytes()).decode()
     return _Picture(plot.name, plot.caption, plot.output, plot.section, data)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 # The Okabe-Ito palette, which colour-blind readers can tell apart. Line styles differ as well.
 RESULT, LOW, MARK, SECOND = "#0072B2", "#E69F00", "#D55E00", "#009E73"
@@ -41,6 +42,12 @@ def panels(columns: int = 1, rows: int = 1, **options: Any) -> tuple[Figure, lis
             MaxNLocator(7 if columns == 1 else 4, steps=[1, 2, 2.5, 5, 10])
         )
     return figure, axes
+
+
+def plain_powers(axis: Axis) -> None:
+    """Labels a logarithmic axis without mathematics, which would embed a second font."""
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def legend(figure: Figure, panel: Axes) -> None:

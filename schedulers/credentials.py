@@ -1,0 +1,35 @@
+"""The private folder from which a worker learns where and how to connect."""
+
+import os
+import shutil
+import stat
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from queens_lite.errors import StudyFailed
+
+CONNECTION_FILE = "connection.json"
+
+
+@contextmanager
+def private_folder(parent: Path | None) -> Iterator[Path]:
+    """Workers on other machines need a `parent` that they share."""
+    for stale in parent.glob(".tls-*") if parent else ():
+        shutil.rmtree(stale, ignore_errors=True)
+    folder = Path(tempfile.mkdtemp(prefix=".tls-", dir=parent))
+    try:
+        if stat.S_IMODE(folder.stat().st_mode) & 0o077:
+            raise StudyFailed(f"{folder.parent} cannot keep keys private. Choose another --output.")
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def write_private(path: Path, text: str) -> None:
+    """The file appears whole, since a worker may be waiting for it."""
+    scratch = path.with_suffix(".new")
+    with os.fdopen(os.open(scratch, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+        file.write(text)
+    scratch.rename(path)
