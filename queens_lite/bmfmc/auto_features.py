@@ -23,6 +23,8 @@ class Features:
     `single` are the inputs that get a relevance of their own, and `pooled` the rest, which share
     one. `squares` and `shapes` have a column per single input: its square, and the curved part of
     its effect on the LF output. `trends` are the LF output's linear and additive approximations.
+    `radius` is a sample's squared distance from the centre. A design favours central samples, so an
+    effect that many inputs share, such as that of a field's roughness, would go unseen without it.
     """
 
     single_columns: IndexArray
@@ -32,6 +34,7 @@ class Features:
     squares: NDArray[np.float32]
     shapes: NDArray[np.float32]
     trends: NDArray[np.float32]
+    radius: NDArray[np.float32]
 
 
 def build_features(data: RegressionData) -> Features:
@@ -49,7 +52,11 @@ def build_features(data: RegressionData) -> Features:
     trends, shapes = _low_fidelity_structure(x, rest, standardise(data.low[:, 0]))
     squares = x * x - 1
     squares /= safe_scale(squares.std(axis=0)).clip(0.5)
-    return Features(single, pooled, x, rest, squares, shapes, trends)
+    radius = np.zeros(len(values))
+    for column in (*single, *pooled):
+        radius += data.inputs.amplitudes[column] * values[:, column] ** 2
+    radius = standardise(radius[:, None]).astype(np.float32)
+    return Features(single, pooled, x, rest, squares, shapes, trends, radius)
 
 
 def _screen(data: RegressionData) -> IndexArray:

@@ -66,7 +66,15 @@ class AutoModel:
         single, trends = f.single[rows], f.trends[rows]
         q = scatter.astype(np.float32)[:, None]
         bumps = np.exp(-((q - np.arange(-2, 2.1, 1, dtype=np.float32)) ** 2))
-        linear = [bumps, trends, single, f.squares[rows], f.shapes[rows], single * q]
+        linear = [
+            bumps,
+            trends,
+            f.radius[rows],
+            single,
+            f.squares[rows],
+            f.shapes[rows],
+            single * q,
+        ]
         return np.hstack(linear), np.hstack([trends[:, :1], single])
 
     def warped_low(self, low: FloatArray, bends: list[float]) -> FloatArray:
@@ -258,6 +266,7 @@ def _prior(data: RegressionData, features: Features) -> tuple[FloatArray, FloatA
         prior.add_size(0.05, 0, {"bumps": 1.3})
     for _ in range(features.trends.shape[1]):
         prior.add_size(0.2, 1.0)
+    prior.add_size(0.1, 0.7)  # radius
     per_input("linear", 0.2, 0.5, 1.0)
     per_input("squares", 0.04, 0, 1.2)
     per_input("shapes", 0.08, 0, 1.2)

@@ -6,7 +6,6 @@ from queens_lite.arrays import FloatArray
 from queens_lite.bmfmc.regression import Draws
 
 MAX_BEND = 9.0
-_MARGIN = 0.2  # of the warped range
 _TABLE_SIZE = 4096
 _TABLE_REACH = 10.0  # in standard deviations
 
@@ -64,7 +63,7 @@ class Warp:
         units = np.expm1(logs * bend) / growth
         warped = (logs + self._straightening * units - self._mean) / self._std
         lowest, highest = np.interp(reach, warped, logs)
-        knee = max(1.0, highest) + _MARGIN if bend > 0 else min(0.0, lowest) - _MARGIN
+        knee = max(1.0, highest) if bend > 0 else min(0.0, lowest)
         logs = np.r_[-30, np.linspace(-1, 2, 2 * _TABLE_SIZE), 30]
         inside = np.minimum(logs * bend, knee * bend)
         units = (np.expm1(inside) + (logs * bend - inside) * np.exp(inside)) / growth

@@ -157,3 +157,10 @@ def test_a_regression_plugin_gets_statistics_and_diagnostics():
     assert posterior.distribution.mean.estimate == pytest.approx(x.mean() + gaps.mean(), abs=0.015)
     assert posterior.distribution.std.estimate == pytest.approx(np.hypot(x.std(), gaps.std()), 1e-4)
     assert posterior.diagnostics.method == "Offset"
+
+
+def test_an_effect_that_many_inputs_share_does_not_bias_the_mean():
+    x = np.random.default_rng(8).standard_normal((2000, 40))
+    high = x[:, 0] + 0.05 * np.sum(x**2, axis=1)
+    found = analyse(x, x[:, 0], high, 30)
+    assert found.distribution.mean.estimate == pytest.approx(high.mean(), abs=0.02)
