@@ -1,4 +1,4 @@
-"""Errors and interval coverage of BMFMC and its rivals. The defaults take about half an hour.
+"""Errors and interval coverage of BMFMC and its rivals. The defaults take an hour or two.
 
 python benchmarks/accuracy.py --airfoil FOLDER --cache scores.json
 """

@@ -14,7 +14,7 @@ import queens_lite
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 # Samples are independent, so the leading ones are a random choice among them.
-LEADING_SAMPLES = {"cylinder": {"fine": 110}, "bending_wall": {"hf": 310, "lf1": 50, "lf2": 310}}
+LEADING_SAMPLES = {"cylinder": {"fine": 109}, "bending_wall": {"hf": 310, "lf1": 12, "lf2": 50}}
 # With an input beside the outputs, the table driver notices if the samples ever differ.
 COLUMNS = {
     "cylinder": ["radius", "coarse", "fine"],
@@ -28,9 +28,9 @@ def monte_carlo(model: str, count: int) -> list[str]:
 
 def record(example: str, folder: str | None = None) -> None:
     stages = [monte_carlo(model, count) for model, count in LEADING_SAMPLES[example].items()]
-    # Naming a design keeps the paper's method from reusing the other's training points. The study
-    # itself goes last, so that its results are the ones left in the folder.
-    stages += [["iterator.method=paper", "iterator.design=diverse", "report=false"], []]
+    if example == "bending_wall":  # The cylinder's runs are too dear for a second design.
+        stages.append(["iterator.method=paper", "iterator.design=diverse", "report=false"])
+    stages.append([])  # The study itself goes last, so that its results stay in the folder.
     table = pandas.DataFrame()
     for overrides in stages:
         results = queens_lite.run(EXAMPLES / example / "study.yaml", folder, overrides=overrides)

@@ -27,3 +27,4 @@ iterator:
   low_fidelity: coarse
   num_samples: 1000
   num_train: 50
+  design: representative   # the recorded runs, whichever the method
