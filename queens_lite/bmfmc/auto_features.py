@@ -52,10 +52,10 @@ def build_features(data: RegressionData) -> Features:
     trends, shapes = _low_fidelity_structure(x, rest, standardise(data.low[:, 0]))
     squares = x * x - 1
     squares /= safe_scale(squares.std(axis=0)).clip(0.5)
-    radius = np.zeros(len(values))
+    distances = np.zeros(len(values))
     for column in (*single, *pooled):
-        radius += data.inputs.amplitudes[column] * values[:, column] ** 2
-    radius = standardise(radius[:, None]).astype(np.float32)
+        distances += data.inputs.amplitudes[column] * values[:, column] ** 2
+    radius = standardise(distances[:, None]).astype(np.float32)
     return Features(single, pooled, x, rest, squares, shapes, trends, radius)
 
 
