@@ -27,4 +27,6 @@ iterator:
   low_fidelity: coarse
   num_samples: 1000
   num_train: 50
-  design: representative   # the recorded runs, whichever the method
+  # auto's defaults, so that `method: paper` picks the recorded runs too.
+  design: representative
+  explained_variance: 0.99

@@ -1,5 +1,7 @@
 """The example's study files, through the engine."""
 
+import numpy as np
+import pandas
 import pytest
 
 import queens_lite
@@ -29,3 +31,24 @@ def test_dealii_reads_prm_and_json_alike(solver, example, tmp_path):
         for name in ("input.json", "input.prm")
     ]
     assert rows[0].equals(rows[1])
+
+
+@pytest.mark.needs("dealii")
+def test_the_study_reproduces_its_recorded_runs(solver, example, tmp_path):
+    overrides = ["iterator={type: monte_carlo, model: coarse, num_samples: 2}", "scheduler=serial"]
+    table = queens_lite.run(example / "study.yaml", tmp_path, overrides=overrides).samples
+    recorded = pandas.read_csv(example / "runs.csv").coarse[:2]
+    assert list(table["coarse.max_lift"]) == pytest.approx(list(recorded), rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["auto", "paper"])
+def test_replay_agrees_with_the_randomly_chosen_runs(example, tmp_path, method):
+    overrides = [f"iterator.method={method}", "report=false"]
+    results = queens_lite.run(example / "replay.yaml", tmp_path, overrides=overrides)
+    assert [runs.succeeded for runs in results.runs.values()] == [1000, 50]
+
+    # An independent estimate of the mean: LF as a control variate for the first 109 HF runs.
+    runs = pandas.read_csv(example / "runs.csv")
+    expected = np.polyval(np.polyfit(runs.coarse[:109], runs.fine[:109], 1), runs.coarse.mean())
+    mean = results.outputs["max_lift"].mean
+    assert mean.lower < expected < mean.upper
