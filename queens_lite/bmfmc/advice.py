@@ -48,7 +48,9 @@ def warnings(found: Diagnostics, result: Distribution, credible_level: float) ->
         )
         return
     if len(high) < _FEW_RUNS:
-        yield f"{len(high)} high-fidelity runs are too few to check the fit. Use 20 or more."
+        yield (
+            f"{len(high)} high-fidelity runs are too few to check the fit. Use {_FEW_RUNS} or more."
+        )
     if found.contributions.get(LOW_FIDELITY, 0) < 0.1:
         yield (
             "The low-fidelity model adds next to nothing: it explains "

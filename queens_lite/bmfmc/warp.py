@@ -56,18 +56,20 @@ class Warp:
         by = np.array([by_bend, size - shares.sum()]) - size * self._std_by
         return np.log(slopes / self._std), by
 
+    def _curve(self, logs: FloatArray, limit: float = np.inf) -> tuple[FloatArray, FloatArray]:
+        """Warped and plain values along the logarithmic part, whose exponent stops at `limit`."""
+        exponents = logs * self._bend
+        inside = np.minimum(exponents, limit)
+        units = (np.expm1(inside) + (exponents - inside) * np.exp(inside)) / np.expm1(self._bend)
+        return (logs + self._straightening * units - self._mean) / self._std, units
+
     def invert(self, values: Draws, reach: tuple[float, float]) -> Draws:
         """Past the given values and `reach` it grows only linearly, so that no draw explodes."""
-        bend, growth = self._bend, np.expm1(self._bend)
         logs = np.linspace(-0.5, 1.5, _TABLE_SIZE)
-        units = np.expm1(logs * bend) / growth
-        warped = (logs + self._straightening * units - self._mean) / self._std
-        lowest, highest = np.interp(reach, warped, logs)
-        knee = max(1.0, highest) if bend > 0 else min(0.0, lowest)
+        lowest, highest = np.interp(reach, self._curve(logs)[0], logs)
+        knee = max(1.0, highest) if self._bend > 0 else min(0.0, lowest)
         logs = np.r_[-30, np.linspace(-1, 2, 2 * _TABLE_SIZE), 30]
-        inside = np.minimum(logs * bend, knee * bend)
-        units = (np.expm1(inside) + (logs * bend - inside) * np.exp(inside)) / growth
-        warped = (logs + self._straightening * units - self._mean) / self._std
+        warped, units = self._curve(logs, knee * self._bend)
         # An evenly spaced table needs no search.
         table = np.interp(np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_SIZE), warped, units)
         places = (values + _TABLE_REACH) * ((_TABLE_SIZE - 1) / (2 * _TABLE_REACH))

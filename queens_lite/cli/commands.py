@@ -228,7 +228,7 @@ def schema(debug: Debug = False) -> None:
 
 
 def main() -> None:
-    # Collecting the libraries' objects, again and again and at the exit, takes about a second.
+    # The libraries' many objects need no collecting, during their import or at the exit.
     gc.set_threshold(100_000)
     try:
         app(prog_name="queens-lite")

@@ -148,7 +148,6 @@ def convergence(data: Convergence, found: Distribution, level: str) -> Figure:
         )
         panel.set(xscale="log", xlabel="samples", ylabel=title)
         plain_powers(panel.xaxis)
-        panel.tick_params(axis="x", which="minor", labelbottom=False)
     legend(figure, axes[0])
     return figure
 
