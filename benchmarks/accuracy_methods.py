@@ -112,7 +112,7 @@ def surrogate(trial: Trial) -> Scores:
         model.optimize(max_iters=100)
         mean, variance = model.predict(x)
     noise = np.random.default_rng([trial.seed, 8]).standard_normal(len(x))
-    return _sample_errors(trial, mean[:, 0] + np.sqrt(variance[:, 0]) * noise)
+    return _sample_errors(trial, mean[:, 0] + np.sqrt(variance[:, 0].clip(0)) * noise)
 
 
 def control_variates(trial: Trial) -> Scores:

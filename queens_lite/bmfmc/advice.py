@@ -102,7 +102,11 @@ def _contradiction(found: Diagnostics, credible_level: float) -> str | None:
             f"the run that gave {check.observed[worst]:.4g} was predicted "
             f"as {check.predicted[worst]:.4g}, far outside its interval"
         )
-    trend = standardise(uniform_scores(ratios)) @ standardise(uniform_scores(check.predicted))
-    if abs(trend) / size**0.5 > 2.8:
+    scattered = ratios > 0.01  # runs on a plateau are predicted exactly
+    if scattered.sum() < 3:
+        return None
+    ranks = [standardise(uniform_scores(values[scattered])) for values in (ratios, check.predicted)]
+    trend = ranks[0] @ ranks[1]
+    if abs(trend) / scattered.sum() ** 0.5 > 2.8:
         return f"their scatter {'grows' if trend > 0 else 'shrinks'} with the output"
     return None

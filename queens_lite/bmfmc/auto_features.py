@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from queens_lite.arrays import FloatArray, IndexArray
 from queens_lite.bmfmc.inputs import normal_scores, safe_scale, standardise, thinned
 from queens_lite.bmfmc.ranking import best_first
-from queens_lite.bmfmc.regression import RegressionData
+from queens_lite.bmfmc.regression import Draws, RegressionData
 
 MAX_SINGLE_INPUTS = 20
 _MAX_DISCOVERED = 6
@@ -35,6 +35,14 @@ class Features:
     shapes: NDArray[np.float32]
     trends: NDArray[np.float32]
     radius: NDArray[np.float32]
+
+    def columns(self, rows: slice | IndexArray, scatter: Draws) -> tuple[Draws, Draws]:
+        """The linear terms and the kernel's coordinates, without the LF outputs themselves."""
+        single, trends = self.single[rows], self.trends[rows]
+        q = scatter.astype(np.float32)[:, None]
+        bumps = np.exp(-((q - np.arange(-2, 2.1, 1, dtype=np.float32)) ** 2))
+        curves = [self.radius[rows], single, self.squares[rows], self.shapes[rows], single * q]
+        return np.hstack([bumps, trends, *curves]), np.hstack([trends[:, :1], single])
 
 
 def build_features(data: RegressionData) -> Features:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from queens_lite.arrays import FloatArray, IndexArray
+from queens_lite.arrays import FloatArray
 from queens_lite.bmfmc.auto_features import Features, scatter_coordinate
 from queens_lite.bmfmc.inputs import safe_scale
 from queens_lite.bmfmc.regression import Draws, RegressionData, squared_distances
@@ -19,6 +19,7 @@ from queens_lite.bmfmc.warp import MAX_BEND, Warp, limited, warp
 
 NOISE_FLOOR = 5e-4
 OFFSET_STD = 2.0
+_MAX_TAIL = 2.0  # a few gross outliers would drive it to where noise factors span 20 decades
 _ROOT3 = 3**0.5
 
 
@@ -52,30 +53,13 @@ class AutoModel:
         scatter = scatter_coordinate(data.low[:, 0])
         self.scatter = scatter[data.train]
         self.linear, self.curved = (
-            block.astype(float) for block in self.static_columns(data.train, self.scatter)
+            block.astype(float) for block in features.columns(data.train, self.scatter)
         )
         pooled = features.pooled[data.train].astype(float)
         self.pooled_gram = pooled @ pooled.T
         self.prior_mean, self.prior_root = _prior(data, features)
         self.num_shared = self.prior_root.shape[1]
         self.size = self.num_shared + len(data.train)
-
-    def static_columns(self, rows: slice | IndexArray, scatter: Draws) -> tuple[Draws, Draws]:
-        """The linear terms and the kernel's coordinates, without the warped LF outputs."""
-        f = self.features
-        single, trends = f.single[rows], f.trends[rows]
-        q = scatter.astype(np.float32)[:, None]
-        bumps = np.exp(-((q - np.arange(-2, 2.1, 1, dtype=np.float32)) ** 2))
-        linear = [
-            bumps,
-            trends,
-            f.radius[rows],
-            single,
-            f.squares[rows],
-            f.shapes[rows],
-            single * q,
-        ]
-        return np.hstack(linear), np.hstack([trends[:, :1], single])
 
     def warped_low(self, low: FloatArray, bends: list[float]) -> FloatArray:
         """Any LF values, on the scale of the training values."""
@@ -101,7 +85,7 @@ class AutoModel:
             signal_trend=float(values[first]),
             noise=noise,
             noise_trend=float(values[first + 1]),
-            tail=tail,
+            tail=tail / (1 + (tail / _MAX_TAIL) ** 2) ** 0.5,
             pooled=pooled,
             slopes=sizes[6:split],
             inverse_lengths=sizes[split:],
@@ -144,7 +128,7 @@ class AutoModel:
             by_smooth.sum(),
             by_rough.sum(),
             by_noise.sum(),
-            h.tail * (by_noise @ h.outliers),
+            h.tail * (1 - (h.tail / _MAX_TAIL) ** 2) * (by_noise @ h.outliers),
             by_pooled,
         ]
         by_slopes = np.einsum("ij,ij->j", by_linear, state.linear)
@@ -198,7 +182,7 @@ def kernels(squares: Draws, h: Hyperparameters) -> tuple[Draws, Draws, Draws]:
     return smooth, (1 - distances) * decay, decay
 
 
-class _Prior:
+class Prior:
     """Values that are sums of a mean and of standard normal factors, which they may share."""
 
     def __init__(self) -> None:
@@ -222,7 +206,7 @@ class _Prior:
 
 def _prior(data: RegressionData, features: Features) -> tuple[FloatArray, FloatArray]:
     """In the order that `decode` reads. Sizes are in standard deviations of the warped HF."""
-    prior = _Prior()
+    prior = Prior()
     prior.add(0, 0, {"bend": 2.0})
     for column in data.low[data.train].T:
         direction = np.sign((column - column.mean()) @ data.high)

@@ -64,3 +64,10 @@ def run_chain(
         step *= np.exp((acceptance - _TARGET_ACCEPTANCE) * 1.2 / (1 + iteration) ** 0.6)
         positions[iteration], values[iteration] = position, value
     return positions, values
+
+
+def truncated_weights(log_weights: FloatArray) -> FloatArray:
+    """Importance weights [draw, run] that sum to one, with the largest cut off (Ionides, 2008)."""
+    weights = np.exp(log_weights - log_weights.max(axis=0))
+    weights = np.minimum(weights, weights.mean(axis=0) * len(weights) ** 0.5)
+    return np.asarray(weights / weights.sum(axis=0))
