@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import bdtr
+from scipy.special import bdtr, ndtri
 
 from queens_lite.bmfmc.diagnostics import LOW_FIDELITY, OTHER, UNEXPLAINED
 from queens_lite.bmfmc.inputs import standardise, uniform_scores
@@ -105,8 +105,11 @@ def _contradiction(found: Diagnostics, credible_level: float) -> str | None:
     scattered = ratios > 0.01  # runs on a plateau are predicted exactly
     if scattered.sum() < 3:
         return None
-    ranks = [standardise(uniform_scores(values[scattered])) for values in (ratios, check.predicted)]
-    trend = ranks[0] @ ranks[1]
-    if abs(trend) / scattered.sum() ** 0.5 > 2.8:
+    ratios, predicted = ratios[scattered], check.predicted[scattered]
+    trend = standardise(uniform_scores(ratios)) @ standardise(uniform_scores(predicted))
+    # A trend also arises where intervals are too wide at one end, which does no harm.
+    worse_third = ratios[np.argsort(-trend * predicted)[: len(ratios) // 3]]
+    too_narrow = np.mean(worse_third**2) * ndtri((1 + credible_level) / 2) ** 2 > 1
+    if too_narrow and abs(trend) / len(ratios) ** 0.5 > 2.8:
         return f"their scatter {'grows' if trend > 0 else 'shrinks'} with the output"
     return None

@@ -19,6 +19,7 @@ class AutoRegression(Regression):
         features = build_features(data)
         self.features = np.concatenate([features.single_columns, features.pooled_columns])
         self._regimes = fit_regimes(data, features, rng)
+        self.notes = self._regimes.notes
 
     def draw(self, low: FloatArray, count: int, rng: np.random.Generator) -> Iterator[Draws]:
         for number, values in enumerate(self._regimes.draw(low, count, rng)):

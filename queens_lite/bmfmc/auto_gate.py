@@ -39,11 +39,11 @@ class Gate:
         columns = np.column_stack([columns, *(2.0 * other - 1 for other in earlier)])
         self._signed = np.where(marks[:, None], columns, -columns).astype(float)
         self._log_sizes, self._root = _prior(features, data.low.shape[1], len(earlier))
-        size, positions = sum(self._root.shape), []
+        self.size, positions = sum(self._root.shape), []
         for _ in range(2):
-            start = 0.3 * rng.standard_normal(size)
+            start = 0.3 * rng.standard_normal(self.size)
             chain, _ = hmc.run_chain(
-                self.log_density, start, np.eye(size), _ITERATIONS, _LEAPS, rng
+                self.log_density, start, np.eye(self.size), _ITERATIONS, _LEAPS, rng
             )
             positions.extend(chain[_WARM_UP:])
         self._weights = np.array([self._decode(position)[0] for position in positions])

@@ -50,6 +50,13 @@ class Plateau(Regression):
         self._gate = Gate(data, features, resting, [], rng)
         rest = replace(data, train=data.train[~resting], high=data.high[~resting])
         self._rest = fit_regimes(rest, features, rng)
+        value = round((data.origin / data.scale + level), 9) * data.scale + 0.0
+        self.notes = (
+            f"{resting.sum()} high-fidelity runs gave exactly {value:.6g}, so that value has a "
+            f"probability of its own, and none {'below' if self._direction > 0 else 'above'} it "
+            "is predicted.",
+            *self._rest.notes,
+        )
 
     def draw(self, low: FloatArray, count: int, rng: np.random.Generator) -> Iterator[Draws]:
         columns = self._gate.columns(low)
@@ -86,6 +93,10 @@ class Jumps(Regression):
             earlier = [gate.marks for gate in self._gates]
             self._gates.append(Gate(data, features, split.upper, earlier, rng))
             self._process = process
+            self.notes += (
+                f"The output jumps: {split.upper.sum()} high-fidelity runs lie on the upper side "
+                f"of a step, and {np.sum(~split.upper)} on the lower.",
+            )
 
     def draw(self, low: FloatArray, count: int, rng: np.random.Generator) -> Iterator[Draws]:
         return self._process.draw(low, count, rng, self._sides(low, rng) if self._gates else None)

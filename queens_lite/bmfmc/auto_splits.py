@@ -1,7 +1,7 @@
 """Look for a jump: a split of the HF runs into two regimes that explains them far better.
 
 The search scores thousands of splits, so it uses a few fixed Gaussian processes, under which the
-evidence for a step has a closed form. A split must also pay for saying which run is in which regime.
+evidence for a step has a closed form. A split also pays for saying which run is on which side.
 """
 
 from collections.abc import Iterator

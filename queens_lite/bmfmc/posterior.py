@@ -105,9 +105,8 @@ class Fit:
             reference=None if values is None else errors.compare(ensemble, low[:, 0], values),
         )
         warnings = tuple(advice.warnings(found, result, credible_level))
-        return Posterior(
-            result, replace(found, notes=tuple(advice.notes(found)), warnings=warnings)
-        )
+        notes = (*advice.notes(found), *self.regression.notes)
+        return Posterior(result, replace(found, notes=notes, warnings=warnings))
 
     @single_threaded()
     def distribution(

@@ -41,6 +41,8 @@ class Regression(ABC):
     noise_std: float = 0.0
     #: The columns of the inputs that the regression uses.
     features: IndexArray
+    #: Sentences for the reader about what the fit found.
+    notes: tuple[str, ...] = ()
 
     @abstractmethod
     def draw(self, low: FloatArray, count: int, rng: np.random.Generator) -> Iterator[Draws]:
