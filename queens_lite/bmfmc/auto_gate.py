@@ -39,7 +39,8 @@ class Gate:
         columns = np.column_stack([columns, *(2.0 * other - 1 for other in earlier)])
         self._signed = np.where(marks[:, None], columns, -columns).astype(float)
         self._log_sizes, self._root = _prior(features, data.low.shape[1], len(earlier))
-        self.size, positions = sum(self._root.shape), []
+        self.size = sum(self._root.shape)
+        positions: list[FloatArray] = []
         for _ in range(2):
             start = 0.3 * rng.standard_normal(self.size)
             chain, _ = hmc.run_chain(

@@ -42,7 +42,8 @@ def find_split(process: Process) -> Split | None:
     low = standardise(model.low.T)
     coordinates = np.column_stack([low, model.curved])
     thresholds = _threshold_splits(np.column_stack([model.high, coordinates]))
-    plain, found = -np.inf, {}
+    plain = -np.inf
+    found: dict[bytes, tuple[float, BoolArray]] = {}
     for precision, log_det in _precisions(model, low):
         for warp in warps:
             step = _Step(precision, warp.values, warp.jacobian()[0].sum() - log_det / 2)
