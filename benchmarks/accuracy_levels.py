@@ -40,7 +40,7 @@ def trial(folder: Path, sampled: list[int], counts: dict[int, int], seed: int) -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("airfoil", type=Path, help="the folder of airfoil_data_0.csv and so on")
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=20)
     options, rows = parser.parse_args(), []
     for name, (sampled, counts) in PLANS.items():
         found = np.array([trial(options.airfoil, sampled, counts, s) for s in range(options.seeds)])
