@@ -26,7 +26,8 @@ _ROOT3 = 3**0.5
 @dataclass(frozen=True)
 class Hyperparameters:
     bend: float
-    straightening: float
+    second_bend: float
+    second_share: float
     low_bends: list[float]
     smooth: float
     rough: float
@@ -71,15 +72,16 @@ class AutoModel:
 
     def decode(self, position: FloatArray) -> Hyperparameters:
         values = self.prior_mean + self.prior_root @ position[: self.num_shared]
-        first = 1 + self.num_low
+        first = 2 + self.num_low
         bends = [limited(bend) for bend in values[:first].tolist()]
         sizes = np.exp(np.minimum(values[first + 2 :], 4))
-        straightening, smooth, rough, noise, tail, pooled = sizes[:6].tolist()
+        second_share, smooth, rough, noise, tail, pooled = sizes[:6].tolist()
         split = 6 + self.num_low + self.linear.shape[1]
         return Hyperparameters(
             bend=bends[0],
-            straightening=straightening,
-            low_bends=bends[1:],
+            second_bend=bends[1],
+            second_share=second_share,
+            low_bends=bends[2:],
             smooth=smooth,
             rough=rough,
             signal_trend=float(values[first]),
@@ -117,14 +119,14 @@ class AutoModel:
 
         k = self.num_low
         by_low = by_linear[:, :k] * h.slopes[:k] + by_curved[:, :k] * h.inverse_lengths[:k]
-        by_bends = np.empty(k + 1)
-        by_bends[0] = by_warp[0]
-        by_bends[1:] = np.einsum("ij,ij->j", by_low, state.low_rate)
-        by_bends *= 1 - (np.array([h.bend, *h.low_bends]) / MAX_BEND) ** 2
+        by_bends = np.empty(k + 2)
+        by_bends[:2] = by_warp[:2]
+        by_bends[2:] = np.einsum("ij,ij->j", by_low, state.low_rate)
+        by_bends *= 1 - (np.array([h.bend, h.second_bend, *h.low_bends]) / MAX_BEND) ** 2
         by_scalars = [
             (by_smooth + by_rough) @ self.scatter,
             by_noise @ self.scatter,
-            by_warp[1],
+            by_warp[2],
             by_smooth.sum(),
             by_rough.sum(),
             by_noise.sum(),
@@ -142,7 +144,7 @@ class Conditioned:
     """The Gaussian process at the training points, for one choice of hyper-parameters."""
 
     def __init__(self, model: AutoModel, h: Hyperparameters) -> None:
-        self.warp = Warp(model.high, h.bend, h.straightening)
+        self.warp = Warp(model.high, h.bend, h.second_bend, h.second_share)
         self.target = self.warp.values
         size = len(self.target)
         low, self.low_rate = np.zeros((2, size, model.num_low))
@@ -208,12 +210,13 @@ def _prior(data: RegressionData, features: Features) -> tuple[FloatArray, FloatA
     """In the order that `decode` reads. Sizes are in standard deviations of the warped HF."""
     prior = Prior()
     prior.add(0, 0, {"bend": 2.0})
+    prior.add(0, 3.0)  # second bend
     for column in data.low[data.train].T:
         direction = np.sign((column - column.mean()) @ data.high)
         prior.add(0, 1.5, {"bend": 1.6 * direction})
     for _ in ("signal", "noise"):
         prior.add(0, 0.15, {"scatter trend": 0.2})
-    # Straightening thins the long tail and narrows its intervals, so it takes strong evidence.
+    # A second part thins the long tail and narrows its intervals, so it takes strong evidence.
     prior.add_size(0.005, 2.2)
     prior.add_size(0.4, 1.2)  # smooth
     prior.add_size(0.1, 1.3)  # rough

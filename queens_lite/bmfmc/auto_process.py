@@ -20,6 +20,7 @@ _BLOCK = 2048
 _LEAPS = 10
 _PRIOR_RUNS = 8.0
 _TAIL_DOUBT = 0.3
+_RIPPLES = (3.0, 5.0)  # radians per standard deviation: too fast to move the mean by much
 _POOL = 2048
 _LEVELS = (np.arange(_POOL) + 0.5) / _POOL
 _NODES = np.linspace(-4, 4, 25)
@@ -55,7 +56,8 @@ class Process:
         columns = [model.features.columns(rows, scatter[rows]) for rows in blocks]
         order = rng.permutation(len(self.members))
         for number in range(-(-count // NUM_PATHS)):
-            h = self.members[order[number % len(order)]]
+            member = order[number % len(order)]
+            h, doubt = self.members[member], self._held_out[member].shape_doubt()
             paths = Paths(model, h, rng)
             values = np.empty((NUM_PATHS, len(low)), np.float32)
             for whole_low, wanted in _regimes(low, next(sides) if sides else None):
@@ -77,6 +79,7 @@ class Process:
             for row, residuals in zip(values, paths.residuals.T, strict=True):
                 pool = _residual_pool(residuals, h, rng)
                 row += scale * pool.take(rng.integers(_POOL, size=len(low), dtype=np.uint16))
+                row += doubt * np.sin(rng.uniform(*_RIPPLES) * row + rng.uniform(0, 2 * np.pi))
             yield self._to_output(values, paths.warp, expected)
 
     def leave_one_out(self, count: int, rng: np.random.Generator) -> FloatArray:
@@ -112,6 +115,16 @@ class _HeldOut:
     def variances(self, outliers: FloatArray) -> FloatArray:
         """A run's own outlier factor was fitted to it, so it is replaced."""
         return self._signal + (self._noise * _outlier_factors(self._h, outliers)) ** 2
+
+    def shape_doubt(self) -> float:
+        """The size of a ripple on the warp that the few runs near any one value could not detect.
+
+        The more the warp bends, the less likely it is to have just the right shape. Without the
+        ripple, quantiles near a floor or a ceiling look far more certain than they are.
+        """
+        bent = min(1.0, float(np.ptp(self.warp.jacobian()[0])) / 3)
+        error = float(np.sqrt(np.mean(self._errors**2) / len(self._errors)))
+        return min(4 * bent * error, 1 / _RIPPLES[1])  # the limit keeps the warp monotone
 
     def log_densities(self) -> FloatArray:
         variances = self.variances(_NODES[:, None])

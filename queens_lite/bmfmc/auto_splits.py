@@ -37,8 +37,12 @@ def find_split(process: Process) -> Split | None:
     model = process.model
     if len(model.train) < _MIN_RUNS:
         return None
-    bend, straightening = np.median([(h.bend, h.straightening) for h in process.members], axis=0)
-    warps = [Warp(model.high, 1e-4), Warp(model.high, bend or 1e-4, straightening)]
+    # The two bends can swap roles, so their separate medians would mean nothing.
+    middle = sorted(process.members, key=lambda h: abs(h.bend))[len(process.members) // 2]
+    warps = [
+        Warp(model.high, 1e-4),
+        Warp(model.high, middle.bend, middle.second_bend, middle.second_share),
+    ]
     low = standardise(model.low.T)
     coordinates = np.column_stack([low, model.curved])
     thresholds = _threshold_splits(np.column_stack([model.high, coordinates]))

@@ -18,26 +18,36 @@ def limited(bend: float) -> float:
 
 def warp(unit: FloatArray, bend: float) -> FloatArray:
     """The slope at 0 is exp(bend) times that at 1. Outside [0, 1] it goes on, a little."""
+    return np.asarray(np.clip(_extended(unit, bend), -0.3, 1.3))
+
+
+def _extended(unit: FloatArray, bend: float) -> FloatArray:
     inside = np.clip(unit, 0, 1)
     growth = np.expm1(bend)
     outside = (unit - inside) * growth / (1 + growth * inside)
-    return np.asarray(np.clip((np.log1p(growth * inside) + outside) / bend, -0.3, 1.3))
+    return np.asarray((np.log1p(growth * inside) + outside) / bend)
 
 
 class Warp:
-    """`warp` plus a straight line, standardised on the given values.
+    """`warp` plus a share of a second one, standardised on the given values.
 
-    The line suits an output that rests on a floor and then rises steadily, as with contact or the
-    onset of a shock. Derivatives are by the bend and by the logarithm of the straightening.
+    A straight second part suits an output that rests on a floor and then rises steadily, as with
+    contact or the onset of a shock. One that bends the other way suits an output between a floor
+    and a ceiling. Derivatives are by the two bends and by the logarithm of the share.
     """
 
-    def __init__(self, unit: FloatArray, bend: float, straightening: float = 0.0) -> None:
-        self._bend, self._straightening = bend, straightening
-        size, growth = len(unit), float(np.expm1(bend))
-        self._stretch = 1 + growth * unit
-        self._rates = (growth + 1) * unit / self._stretch
-        logs, line = np.log1p(growth * unit) / bend, straightening * unit
-        parts = np.array([logs + line, (self._rates - logs) / bend, line])
+    def __init__(
+        self, unit: FloatArray, bend: float, second_bend: float = 1e-4, share: float = 0.0
+    ) -> None:
+        self._bend, self._second_bend, self._share = bend, second_bend, share
+        size, bends = len(unit), np.array([[bend], [second_bend]])
+        growths, weights = np.expm1(bends), np.array([[1], [share]]) / bends
+        stretches = 1 + growths * unit
+        rates, logs = (growths + 1) * unit / stretches, np.log1p(growths * unit)
+        self._slopes = weights * growths / stretches
+        self._log_slopes_by = 1 + 1 / growths - 1 / bends - rates
+        first, second = weights * logs
+        parts = np.array([first + second, *(weights * (rates - logs / bends)), second])
         means = parts.sum(axis=1) / size
         parts -= means[:, None]
         self._mean, self._std = means[0], np.sqrt(parts[0] @ parts[0] / size) + 1e-300
@@ -48,20 +58,18 @@ class Warp:
 
     def jacobian(self) -> tuple[FloatArray, FloatArray]:
         """The logarithm of the slope at each value, and the derivatives of their sum."""
-        growth = float(np.expm1(self._bend))
-        curved = growth / self._bend / self._stretch
-        slopes = curved + self._straightening
-        shares, size = curved / slopes, len(slopes)
-        by_bend = shares @ (1 + 1 / growth - 1 / self._bend - self._rates)
-        by = np.array([by_bend, size - shares.sum()]) - size * self._std_by
-        return np.log(slopes / self._std), by
+        slopes = self._slopes.sum(axis=0)
+        shares = self._slopes / slopes
+        by = np.append(np.einsum("ij,ij->i", shares, self._log_slopes_by), shares[1].sum())
+        return np.log(slopes / self._std), by - len(slopes) * self._std_by
 
     def _curve(self, logs: FloatArray, limit: float = np.inf) -> tuple[FloatArray, FloatArray]:
-        """Warped and plain values along the logarithmic part, whose exponent stops at `limit`."""
+        """Warped and plain values along the first part, whose exponent stops at `limit`."""
         exponents = logs * self._bend
         inside = np.minimum(exponents, limit)
         units = (np.expm1(inside) + (exponents - inside) * np.exp(inside)) / np.expm1(self._bend)
-        return (logs + self._straightening * units - self._mean) / self._std, units
+        second = self._share * _extended(units, self._second_bend)
+        return (logs + second - self._mean) / self._std, units
 
     def invert(self, values: Draws, reach: tuple[float, float]) -> Draws:
         """Past the given values and `reach` it grows only linearly, so that no draw explodes."""

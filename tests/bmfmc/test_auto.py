@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from queens_lite import bmfmc
 from queens_lite.bmfmc import hmc
@@ -58,10 +58,11 @@ def test_random_paths_have_the_exact_posterior_moments(model):
 
 
 @pytest.mark.parametrize("bend", [-6, -1e-4, 0.5, 8])
-@pytest.mark.parametrize("straightening", [0.01, 1, 10])
-def test_warp_inverts_and_knows_its_slope(bend, straightening):
+@pytest.mark.parametrize("second_bend", [-4, 1e-4, 4])
+@pytest.mark.parametrize("share", [0.01, 1, 10])
+def test_warp_inverts_and_knows_its_slope(bend, second_bend, share):
     unit = np.linspace(0, 1, 200_001)
-    warp = Warp(unit, bend, straightening)
+    warp = Warp(unit, bend, second_bend, share)
     restored = warp.invert(warp.values.astype(np.float32), (0, 0))
     assert np.abs(restored - unit).max() < 1e-4
     slopes = np.abs(np.gradient(warp.values, unit))
@@ -164,3 +165,15 @@ def test_an_effect_that_many_inputs_share_does_not_bias_the_mean():
     high = x[:, 0] + 0.05 * np.sum(x**2, axis=1)
     found = analyse(x, x[:, 0], high, 30)
     assert found.distribution.mean.estimate == pytest.approx(high.mean(), abs=0.02)
+
+
+def test_an_output_between_a_floor_and_a_ceiling_is_logit_normal():
+    rng = np.random.default_rng(9)
+    x = rng.standard_normal((4000, 2))
+    high = special.expit(2 * x[:, 0] + 0.5 * x[:, 1] + 0.3 * rng.standard_normal(4000))
+    posterior = analyse(x, x[:, 0], high, 50, exceedance=[1.02])
+    for level, found in posterior.distribution.quantiles.items():
+        truth = special.expit(stats.norm.ppf(level) * np.linalg.norm([2, 0.5, 0.3]))
+        assert found.lower < truth < found.upper
+    assert posterior.distribution.exceedance[1.02].estimate < 0.002
+    assert posterior.diagnostics.reference.wasserstein < 0.04
