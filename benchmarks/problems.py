@@ -132,6 +132,14 @@ def outliers(rng: np.random.Generator, size: int) -> Values:
     return _named(x), 0.9 * high + error, high
 
 
+def saturating(rng: np.random.Generator, size: int) -> Values:
+    """A stroke between two soft stops, so that values pile up at both ends."""
+    x = rng.standard_normal((size, 6))
+    drive = x[:, 0] + 0.5 * x[:, 1]
+    high = np.tanh(1.3 * (drive + 0.5 * x[:, 3] + 0.3 * np.sin(2 * x[:, 4]))) + 0.06 * x[:, 2]
+    return _named(x), np.tanh(0.7 * drive) + 0.2 * x[:, 2], high
+
+
 @cache
 def airfoil_table(folder: Path, level: int) -> FloatArray:
     """Columns x1 to x6, lift and drag."""
@@ -145,14 +153,22 @@ def airfoil(folder: Path, column: int, rng: np.random.Generator, size: int) -> V
     return _named(low[:, :6]), low[:, column], high[:, column]
 
 
+def glide(folder: Path, rng: np.random.Generator, size: int) -> Values:
+    """Lift over drag, on mesh levels 1 and 4. Only the fine mesh has a second, high mode."""
+    rows = rng.permutation(AIRFOIL_ROWS)[:size]
+    low, high = airfoil_table(folder, 1)[rows], airfoil_table(folder, 4)[rows]
+    return _named(low[:, :6]), low[:, 6] / low[:, 7], high[:, 6] / high[:, 7]
+
+
 STANDARD = ("toy", "currin", "hartmann", "diffusion", "oscillator", "drag", "lift")
 
 
 def all_problems(airfoil_folder: Path | None) -> dict[str, Problem]:
-    """The standard problems, then the hard ones. Drag and lift need the airfoil data."""
+    """The standard problems, then the hard ones. Drag, lift and glide need the airfoil data."""
     problems = {f.__name__: Problem(f) for f in (toy, currin, hartmann, diffusion, oscillator)}
     if airfoil_folder is not None:
         for name, column in [("drag", 7), ("lift", 6)]:
             problems[name] = Problem(partial(airfoil, airfoil_folder, column), 1800, 875, True)
-    hard = (skewed, jump, many_inputs, useless_low, outliers)
+        problems["glide"] = Problem(partial(glide, airfoil_folder), 1800, 85, True)
+    hard = (skewed, jump, many_inputs, useless_low, outliers, saturating)
     return problems | {f.__name__: Problem(f) for f in hard}
