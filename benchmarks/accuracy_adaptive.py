@@ -23,7 +23,7 @@ def adapt(trial: Trial, tolerance: float) -> Scores:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=60)
     seeds, problems = range(parser.parse_args().seeds), all_problems(None)
     results = {
         name: [adapt(make_trial(problems[name], 100, seed), tolerance) for seed in seeds]
