@@ -44,8 +44,9 @@ def find_split(process: Process) -> Split | None:
         Warp(model.high, middle.bend, middle.second_bend, middle.second_share),
     ]
     low = standardise(model.low.T)
-    coordinates = np.column_stack([low, model.curved])
-    thresholds = _threshold_splits(np.column_stack([model.high, coordinates]))
+    thresholds = _threshold_splits(model.high[:, None])
+    if by_coordinates := _threshold_splits(np.column_stack([low, model.curved])):
+        thresholds.append(np.hstack(by_coordinates))
     plain = -np.inf
     found: dict[bytes, tuple[float, BoolArray]] = {}
     for precision, log_det in _precisions(model, low):
@@ -53,11 +54,7 @@ def find_split(process: Process) -> Split | None:
             step = _Step(precision, warp.values, warp.jacobian()[0].sum() - log_det / 2)
             plain = max(plain, step.without)
             residuals = np.column_stack([step.weights, step.weights / precision.diagonal()])
-            for starts in (
-                *thresholds[:1],
-                np.hstack(thresholds[1:]),
-                *_threshold_splits(residuals),
-            ):
+            for starts in thresholds + _threshold_splits(residuals):
                 for upper, score in step.climb(starts):
                     key = (upper ^ upper[0]).tobytes()
                     if score > found.get(key, (-np.inf,))[0]:

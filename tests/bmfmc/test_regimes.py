@@ -131,3 +131,10 @@ def test_a_chain_passes_a_jump_on():
     result = bmfmc.fit_chain(X, LOW, levels).distribution(exceedance=[2, 4])
     assert holds(result.exceedance[4], stats.norm.sf(0.5))
     assert result.exceedance[2].estimate - result.exceedance[4].estimate < 0.005
+
+
+def test_an_output_that_scatters_while_nothing_else_varies():
+    flat, high = np.ones(500), np.random.default_rng(5).normal(3, 1, 30)
+    result = bmfmc.fit(flat, flat, np.arange(30), high).distribution()
+    assert holds(result.mean, high.mean())
+    assert holds(result.std, high.std())
