@@ -10,6 +10,9 @@ import yaml
 from measuring import measure
 
 from queens_lite import bmfmc
+from queens_lite.arrays import FloatArray, IndexArray
+
+Case = tuple[dict[str, FloatArray], FloatArray, IndexArray, FloatArray]
 
 
 def low_model(**inputs: float) -> float:
@@ -21,13 +24,19 @@ def high_model(**inputs: float) -> float:
     return total + 0.1 * total**2 + 0.3 * last + 0.2 * second_last * third_last
 
 
-def time_auto(num_samples: int, num_inputs: int, num_train: int) -> float:
+def case(num_samples: int, num_inputs: int, num_train: int) -> Case:
+    """The arguments of `bmfmc.fit`."""
     rng = np.random.default_rng(0)
     inputs = {f"x{number}": rng.standard_normal(num_samples) for number in range(num_inputs)}
     low, high = np.asarray(low_model(**inputs)), np.asarray(high_model(**inputs))
     train = bmfmc.choose_training_samples(inputs, low, num_train)
+    return inputs, low, train, high[train]
+
+
+def time_auto(num_samples: int, num_inputs: int, num_train: int) -> float:
+    arguments = case(num_samples, num_inputs, num_train)
     start = time.perf_counter()
-    bmfmc.fit(inputs, low, train, high[train]).posterior()
+    bmfmc.fit(*arguments).posterior()
     return time.perf_counter() - start
 
 

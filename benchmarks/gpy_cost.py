@@ -9,7 +9,7 @@ from collections.abc import Callable
 from unittest.mock import patch
 
 import numpy as np
-from auto_cost import high_model, low_model
+from auto_cost import case
 from threadpoolctl import threadpool_limits
 
 from queens_lite import bmfmc
@@ -20,14 +20,10 @@ CALLS = 200
 
 def fitted_model() -> tuple[AutoModel, int]:
     """The model of `auto_cost.py`'s first case, and how many gradients its fit takes."""
-    rng = np.random.default_rng(0)
-    inputs = {f"x{number}": rng.standard_normal(10_000) for number in range(15)}
-    low, high = np.asarray(low_model(**inputs)), np.asarray(high_model(**inputs))
-    train = bmfmc.choose_training_samples(inputs, low, 50)
     with patch.object(
         AutoModel, "log_density", autospec=True, side_effect=AutoModel.log_density
     ) as spy:
-        bmfmc.fit(inputs, low, train, high[train])
+        bmfmc.fit(*case(10_000, 15, 50))
     return spy.call_args.args[0], spy.call_count
 
 

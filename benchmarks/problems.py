@@ -147,17 +147,22 @@ def airfoil_table(folder: Path, level: int) -> FloatArray:
     return np.loadtxt(path, delimiter=",", skiprows=1, max_rows=AIRFOIL_ROWS)
 
 
-def airfoil(folder: Path, column: int, rng: np.random.Generator, size: int) -> Values:
+def _airfoil_rows(folder: Path, low_level: int, rng: np.random.Generator, size: int) -> Values:
+    """The inputs of random rows, and those rows whole on `low_level` and on level 4."""
     rows = rng.permutation(AIRFOIL_ROWS)[:size]
-    low, high = airfoil_table(folder, 0)[rows], airfoil_table(folder, 4)[rows]
-    return _named(low[:, :6]), low[:, column], high[:, column]
+    low, high = airfoil_table(folder, low_level)[rows], airfoil_table(folder, 4)[rows]
+    return _named(low[:, :6]), low, high
+
+
+def airfoil(folder: Path, column: int, rng: np.random.Generator, size: int) -> Values:
+    inputs, low, high = _airfoil_rows(folder, 0, rng, size)
+    return inputs, low[:, column], high[:, column]
 
 
 def glide(folder: Path, rng: np.random.Generator, size: int) -> Values:
     """Lift over drag, on mesh levels 1 and 4. Only the fine mesh has a second, high mode."""
-    rows = rng.permutation(AIRFOIL_ROWS)[:size]
-    low, high = airfoil_table(folder, 1)[rows], airfoil_table(folder, 4)[rows]
-    return _named(low[:, :6]), low[:, 6] / low[:, 7], high[:, 6] / high[:, 7]
+    inputs, low, high = _airfoil_rows(folder, 1, rng, size)
+    return inputs, low[:, 6] / low[:, 7], high[:, 6] / high[:, 7]
 
 
 STANDARD = ("toy", "currin", "hartmann", "diffusion", "oscillator", "drag", "lift")

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from queens_lite.arrays import BoolArray, FloatArray
-from queens_lite.bmfmc.auto_model import AutoModel
 from queens_lite.bmfmc.auto_process import Process
 from queens_lite.bmfmc.inputs import standardise, thinned
 from queens_lite.bmfmc.regression import squared_distances
@@ -30,7 +29,6 @@ class Split:
 
     upper: BoolArray
     cost: float
-    gain: float
 
 
 def find_split(process: Process) -> Split | None:
@@ -44,12 +42,13 @@ def find_split(process: Process) -> Split | None:
         Warp(model.high, middle.bend, middle.second_bend, middle.second_share),
     ]
     low = standardise(model.low.T)
+    inputs = model.curved / max(model.curved.shape[1], 1) ** 0.5
     thresholds = _threshold_splits(model.high[:, None])
     if by_coordinates := _threshold_splits(np.column_stack([low, model.curved])):
         thresholds.append(np.hstack(by_coordinates))
     plain = -np.inf
     found: dict[bytes, tuple[float, BoolArray]] = {}
-    for precision, log_det in _precisions(model, low):
+    for precision, log_det in _precisions(low, inputs):
         for warp in warps:
             step = _Step(precision, warp.values, warp.jacobian()[0].sum() - log_det / 2)
             plain = max(plain, step.without)
@@ -59,13 +58,13 @@ def find_split(process: Process) -> Split | None:
                     key = (upper ^ upper[0]).tobytes()
                     if score > found.get(key, (-np.inf,))[0]:
                         found[key] = score, upper
-    best = None
+    best, gain = None, _MIN_GAIN
     for score, upper in sorted(found.values(), key=lambda pair: -pair[0]):
-        if score - plain < (best.gain if best else _MIN_GAIN):
+        if score - plain < gain:
             break
-        cost = _cost(model, low, upper)
-        if score - plain - cost > (best.gain if best else _MIN_GAIN):
-            best = Split(upper, cost, score - plain - cost)
+        cost = _cost(low, inputs, upper)
+        if score - plain - cost > gain:
+            best, gain = Split(upper, cost), score - plain - cost
     return best
 
 
@@ -93,10 +92,9 @@ class _Step:
         scores = self._score(self.weights @ marks, np.einsum("ij,ij->j", marks, pulls))
         best = int(np.argmax(scores))
         mark, pull, score = marks[:, best], pulls[:, best], scores[best]
-        for moves in range(len(mark)):
+        yield self._upper(mark), float(score)
+        for _ in range(len(mark)):
             overlap = self.weights @ mark
-            if moves == 0:
-                yield (mark > 0) ^ (overlap < 0), float(score)
             signs = 1 - 2 * mark
             norms = mark @ pull + 2 * signs * pull + self._precision.diagonal()
             scores = self._score(overlap + signs * self.weights, norms)
@@ -106,7 +104,10 @@ class _Step:
             mark[run] += signs[run]
             pull += signs[run] * self._precision[run]
             score = scores[run]
-        yield (mark > 0) ^ (self.weights @ mark < 0), float(score)
+        yield self._upper(mark), float(score)
+
+    def _upper(self, mark: FloatArray) -> BoolArray:
+        return np.asarray((mark > 0) ^ (self.weights @ mark < 0))
 
 
 def _threshold_splits(columns: FloatArray) -> list[BoolArray]:
@@ -119,9 +120,8 @@ def _threshold_splits(columns: FloatArray) -> list[BoolArray]:
     ]
 
 
-def _precisions(model: AutoModel, low: FloatArray) -> Iterator[tuple[FloatArray, float]]:
+def _precisions(low: FloatArray, inputs: FloatArray) -> Iterator[tuple[FloatArray, float]]:
     """Inverse covariances and their log determinants, from stiff to flexible."""
-    inputs = model.curved / max(model.curved.shape[1], 1) ** 0.5
     points = np.hstack([0.5 * low, 0.5 * inputs])
     smooth = np.exp(-0.5 * squared_distances(points, points))
     along_low = 4 + 0.5 * low @ low.T + 0.05 * np.exp(-0.125 * squared_distances(low, low))
@@ -136,10 +136,9 @@ def _precisions(model: AutoModel, low: FloatArray) -> Iterator[tuple[FloatArray,
             yield axes / total @ axes.T, float(np.log(total).sum())
 
 
-def _cost(model: AutoModel, low: FloatArray, upper: BoolArray) -> float:
+def _cost(low: FloatArray, inputs: FloatArray, upper: BoolArray) -> float:
     """By Laplace's approximation to logistic regressions, from a coin toss to a sharp boundary."""
     signs = 2.0 * upper - 1
-    inputs = model.curved / max(model.curved.shape[1], 1) ** 0.5
     costs = []
     for low_size, input_size in ((0, 0), (6, 1), (6, 6)):
         design = signs[:, None] * np.column_stack(
