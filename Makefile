@@ -1,6 +1,8 @@
 PYTHON ?= python3
 # NGSolve is large, so its tests skip unless you add it: make test EXTRAS=test,fsi
 EXTRAS ?= test
+# Tests on a cluster and long ones on real solvers run with: make test SLOW=1
+SLOW ?=
 PYTEST_ARGS ?= -n 2 --dist loadfile
 
 comma := ,
@@ -12,11 +14,14 @@ demo: .venv-demo/installed
 	.venv-demo/bin/queens-lite run examples/toy/study.yaml
 
 test: $(TEST_STAMP)
-	.venv/bin/python -m pytest $(PYTEST_ARGS)
+	.venv/bin/python -m pytest $(PYTEST_ARGS) $(if $(SLOW),--slow)
 
 lint: .venv/installed-test-lint-fsi
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
+	rm -rf build/layers && mkdir -p build/layers && cp -r queens_lite build/layers
+	cp -r drivers input_templates schedulers build/layers/queens_lite  # as they are installed
+	cd build/layers && ../../.venv/bin/lint-imports --no-cache ../../pyproject.toml
 	.venv/bin/mypy --strict queens_lite drivers schedulers
 	MYPYPATH=examples/bending_wall/solver .venv/bin/mypy --strict examples/bending_wall/solver
 

@@ -14,7 +14,7 @@ from accuracy_methods import METHODS, STATISTICS, Scores, Trial, statistics_of
 from problems import STANDARD, Problem, all_problems
 from threadpoolctl import threadpool_limits
 
-from queens_lite.arrays import FloatArray
+from queens_lite.common.arrays import FloatArray
 
 ERROR_FLOOR = 0.003
 Results = dict[tuple[str, int, str], list[Scores]]

@@ -10,10 +10,10 @@ from problems import Inputs, Problem
 from scipy.special import stdtrit
 
 from queens_lite import bmfmc
-from queens_lite.arrays import FloatArray
 from queens_lite.bmfmc.errors import density_curve, kullback_leibler, wasserstein
-from queens_lite.estimates import Distribution, Estimate
-from queens_lite.statistics import summarise
+from queens_lite.common.arrays import FloatArray
+from queens_lite.statistics.estimates import Distribution, Estimate
+from queens_lite.statistics.samples import summarise
 
 STATISTICS = ("mean", "std", "quantile 0.95")
 Scores = dict[str, float]

@@ -10,7 +10,7 @@ import yaml
 from measuring import measure
 
 from queens_lite import bmfmc
-from queens_lite.arrays import FloatArray, IndexArray
+from queens_lite.common.arrays import FloatArray, IndexArray
 
 Case = tuple[dict[str, FloatArray], FloatArray, IndexArray, FloatArray]
 

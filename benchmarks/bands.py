@@ -9,8 +9,8 @@ from problems import Sampler, diffusion, toy
 from threadpoolctl import threadpool_limits
 
 from queens_lite import bmfmc
-from queens_lite.arrays import FloatArray
 from queens_lite.bmfmc.paper import PaperRegression
+from queens_lite.common.arrays import FloatArray
 
 FAST_SAMPLES, SLOW_SAMPLES, GRID_POINTS = 10_000, 1_000, 200
 

@@ -13,7 +13,7 @@ from auto_cost import case
 from threadpoolctl import threadpool_limits
 
 from queens_lite import bmfmc
-from queens_lite.bmfmc.auto_model import AutoModel
+from queens_lite.bmfmc.auto.model import AutoModel
 
 CALLS = 200
 

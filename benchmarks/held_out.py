@@ -15,7 +15,7 @@ from record import COLUMNS, EXAMPLES, LEADING_SAMPLES
 import queens_lite
 from queens_lite import bmfmc
 from queens_lite.bmfmc.errors import wasserstein
-from queens_lite.checking import dry_context
+from queens_lite.engine.checking import dry_context
 from queens_lite.study import load_study
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from queens_lite.drivers.analytic_problems import PROBLEMS
 
-from queens_lite.arrays import FloatArray
+from queens_lite.common.arrays import FloatArray
 
 Inputs = dict[str, FloatArray]
 Values = tuple[Inputs, FloatArray, FloatArray]  # inputs, LF and HF

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from queens_lite.arrays import FloatArray
+from queens_lite.common.arrays import FloatArray
 
 Model = Callable[..., FloatArray]
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, PlainValidator, PositiveInt, ValidationInfo
 
-from queens_lite.errors import RunFailed
+from queens_lite.common.errors import RunFailed
 from queens_lite.plugins.driver import Parser, Run
 from queens_lite.plugins.options import RunFile, Text, refuse
 

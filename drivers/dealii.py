@@ -8,11 +8,12 @@ from typing import Any, Literal
 
 from pydantic import Field, PositiveFloat, ValidationInfo, field_validator
 
-from queens_lite.errors import RunFailed
-from queens_lite.files import digest
+from queens_lite.common.digests import digest
+from queens_lite.common.errors import RunFailed
+from queens_lite.common.outputs import Output
+from queens_lite.common.text import suggestion
 from queens_lite.plugins.driver import Parser, Run
 from queens_lite.plugins.options import KeyPath, RunFile, Surroundings, Text, refusal, refuse
-from queens_lite.text import suggestion
 
 from .commands import Step
 from .external import ExternalDriver
@@ -124,7 +125,7 @@ class DealiiDriver(ExternalDriver):
     def parsers(self) -> Mapping[str, Parser]:
         return self.outputs
 
-    def read(self, folder: Path) -> dict[str, float]:
+    def read(self, folder: Path) -> dict[str, Output]:
         for output in {output.file: output for output in self.outputs.values()}.values():
             if (last := output.last_time(folder)) < self.end_time * (1 - _END_TIME_TOLERANCE):
                 raise RunFailed(

@@ -19,8 +19,10 @@ from pydantic import (
     ValidationInfo,
 )
 
-from queens_lite.errors import OutputMissing, RunFailed
-from queens_lite.files import content_digest, digest, files_fingerprint
+from queens_lite.common.digests import digest
+from queens_lite.common.errors import OutputMissing, RunFailed
+from queens_lite.common.outputs import Output
+from queens_lite.common.text import duration, listed
 from queens_lite.plugins.driver import (
     LOG_NAME,
     FolderDriver,
@@ -38,8 +40,8 @@ from queens_lite.plugins.options import (
     as_list,
     refuse,
 )
-from queens_lite.processes import THREAD_VARIABLES, TimedOut, describe_exit, run_command
-from queens_lite.text import duration, listed
+from queens_lite.system.files import content_digest, files_fingerprint
+from queens_lite.system.processes import THREAD_VARIABLES, TimedOut, describe_exit, run_command
 
 from .commands import Mpi, Step, check_command, named_files, portable
 from .templates import Filters, Template, input_values
@@ -204,7 +206,7 @@ class ExternalDriver(FolderDriver):
                 raise RunFailed(f"{program} {describe_exit(code)}")
             self.check_step(place, run)
 
-    def read(self, folder: Path) -> dict[str, float]:
+    def read(self, folder: Path) -> dict[str, Output]:
         self._check_log(folder / LOG_NAME)
         outputs = {}
         for name, parser in self.parsers().items():

@@ -7,7 +7,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from queens_lite.arrays import FloatArray
+from queens_lite.common.arrays import FloatArray
 
 
 def _elementwise(operation: Callable[[Any, Any], Any]) -> Callable[["Numbers", Any], "Numbers"]:

@@ -14,12 +14,13 @@ from typing import Annotated, Any
 import cloudpickle
 from pydantic import AfterValidator, ValidationInfo
 
-from queens_lite.files import content_digest, digest, files_fingerprint
-from queens_lite.inputs import Inputs
+from queens_lite.common.digests import digest
+from queens_lite.common.inputs import Inputs
+from queens_lite.common.text import listed
 from queens_lite.plugins.driver import ArrayDriver, Outputs, Run
 from queens_lite.plugins.options import StudyPath, Surroundings
 from queens_lite.plugins.source import SourceFile, attribute_of
-from queens_lite.text import listed
+from queens_lite.system.files import content_digest, files_fingerprint
 
 
 class CallingDriver(ArrayDriver):

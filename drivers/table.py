@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, PrivateAttr
 
-from queens_lite.arrays import FloatArray, IndexArray
-from queens_lite.errors import InputError
-from queens_lite.inputs import Inputs
+from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.common.errors import InputError
+from queens_lite.common.inputs import Inputs
 from queens_lite.plugins.driver import LookupDriver
 from queens_lite.plugins.options import StudyFile, Text, as_list, refuse
 from queens_lite.tables import Table

@@ -16,9 +16,9 @@ from jinja2 import meta
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from queens_lite import input_templates
-from queens_lite.errors import RunFailed
+from queens_lite.common.errors import RunFailed
+from queens_lite.common.text import decode, suggestion
 from queens_lite.plugins.driver import Run
-from queens_lite.text import decode, suggestion
 
 from .formats import Numbers, as_text, fixed, fortran
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from queens_lite.errors import RunFailed
+from queens_lite.common.errors import RunFailed
+from queens_lite.common.text import listed, suggestion
 from queens_lite.plugins.driver import Driver, Run
 from queens_lite.plugins.options import Text, TextList, refuse
-from queens_lite.text import listed, suggestion
 
 
 class UmbridgeDriver(Driver):

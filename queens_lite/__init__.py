@@ -3,19 +3,18 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from queens_lite.errors import InputError, StudyFailed, WaitingForRuns
+from queens_lite.common.errors import InputError, StudyFailed, WaitingForRuns
 
 if TYPE_CHECKING:
     from queens_lite import bmfmc
-    from queens_lite.engine import run
-    from queens_lite.results.files import load_results
-    from queens_lite.results.types import Results
+    from queens_lite.engine.results import Results, load_results
+    from queens_lite.engine.running import run
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "Results", "StudyFailed", "WaitingForRuns", "bmfmc", "load_results", "run"]
 
 # Imported on first use, so that `queens-lite --help` loads no scientific library.
-_HOMES = {"run": "engine", "load_results": "results.files", "Results": "results.types"}
+_HOMES = {"run": "engine.running", "load_results": "engine.results", "Results": "engine.results"}
 
 
 def __getattr__(name: str) -> Any:

@@ -12,13 +12,13 @@ from typing import Any
 
 from pydantic import Field, PositiveInt, field_validator
 
-from queens_lite import slurm
-from queens_lite.errors import StudyFailed
-from queens_lite.paths import OutputFolder
+from queens_lite.common.errors import StudyFailed
+from queens_lite.common.text import suggestion
 from queens_lite.plugins.options import Text
 from queens_lite.plugins.scheduler import Scheduler, Workload
-from queens_lite.processes import THREAD_VARIABLES
-from queens_lite.text import suggestion
+from queens_lite.queues import slurm
+from queens_lite.store.paths import OutputFolder
+from queens_lite.system.processes import THREAD_VARIABLES
 
 from .credentials import private_folder
 from .fleet import WORKER_MODULE

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from queens_lite.errors import StudyFailed
+from queens_lite.common.errors import StudyFailed
 
 CONNECTION_FILE = "connection.json"
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
-from queens_lite.errors import StudyFailed
+from queens_lite.common.errors import StudyFailed
 from queens_lite.plugins.scheduler import Task, Workload
 
 from .fleet import Fleet

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from queens_lite.errors import StudyFailed
+from queens_lite.common.errors import StudyFailed
 from queens_lite.plugins.options import Options, StudyFile, Text
 from queens_lite.plugins.scheduler import Scheduler, Workload
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import dask
 from distributed import Client, Scheduler, Security, SpecCluster
 
-from queens_lite.errors import StudyFailed
+from queens_lite.common.errors import StudyFailed
 
 from .credentials import CONNECTION_FILE, write_private
 

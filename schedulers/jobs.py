@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from queens_lite import slurm
-from queens_lite.errors import StudyFailed
-from queens_lite.paths import OutputFolder
+from queens_lite.common.errors import StudyFailed
+from queens_lite.common.text import counted, duration, last_lines, listed
 from queens_lite.plugins.scheduler import Workload
-from queens_lite.text import counted, duration, last_lines, listed
+from queens_lite.queues import slurm
+from queens_lite.store.paths import OutputFolder
 
 from .fleet import Fleet
 

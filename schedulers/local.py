@@ -8,11 +8,16 @@ from pathlib import Path
 
 from pydantic import Field, PositiveInt
 
-from queens_lite.errors import RunFailed, StudyFailed
-from queens_lite.paths import OutputFolder
+from queens_lite.common.errors import RunFailed, StudyFailed
+from queens_lite.common.text import last_lines
 from queens_lite.plugins.scheduler import Scheduler, Workload
-from queens_lite.processes import THREAD_VARIABLES, Supervisor, available_cores, describe_exit
-from queens_lite.text import last_lines
+from queens_lite.store.paths import OutputFolder
+from queens_lite.system.processes import (
+    THREAD_VARIABLES,
+    Supervisor,
+    available_cores,
+    describe_exit,
+)
 
 from .credentials import private_folder
 from .fleet import WORKER_MODULE, Fleet

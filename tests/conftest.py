@@ -12,10 +12,24 @@ AVAILABLE = {
     "calculix": lambda: shutil.which("ccx"),
     "chromium": lambda: shutil.which("chromium") or shutil.which("chromium-browser"),
     "dealii": lambda: shutil.which("cmake") and Path("/usr/include/deal.II").is_dir(),
+    "lammps": lambda: shutil.which("lmp"),
+    "ngspice": lambda: shutil.which("ngspice"),
+    "openfoam": lambda: shutil.which("icoFoam"),
+    "mpicc": lambda: shutil.which("mpicc"),
     "mpi": lambda: shutil.which("mpirun"),
     "ngsolve": lambda: importlib.util.find_spec("ngsolve"),
     "slurm": lambda: all(map(shutil.which, ["slurmctld", "slurmd", "sbatch", "munged"])),
 }
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the slow tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
 @pytest.hookimpl(tryfirst=True)

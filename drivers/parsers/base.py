@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Literal
 
-from queens_lite.errors import OutputMissing, RunFailed
-from queens_lite.numbers import parse_number
+from queens_lite.common.errors import OutputMissing, RunFailed
+from queens_lite.common.text import decode, listed
 from queens_lite.plugins.driver import LOG_NAME, Parser
 from queens_lite.plugins.options import RunFile
-from queens_lite.text import decode, listed
+from queens_lite.tables.numbers import parse_number
 
 
 class FileParser(Parser):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from queens_lite.arrays import FloatArray
+from queens_lite.common.arrays import FloatArray
 
 
 def _simplex(local: FloatArray) -> FloatArray:

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any, Literal
 
-from queens_lite.errors import RunFailed
+from queens_lite.common.errors import RunFailed
 from queens_lite.plugins.options import RegularExpression, refuse
 
 from .base import TextParser

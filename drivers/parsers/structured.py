@@ -9,9 +9,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from queens_lite.errors import RunFailed
+from queens_lite.common.errors import RunFailed
+from queens_lite.common.text import decode, suggestion
 from queens_lite.plugins.options import Text, as_list
-from queens_lite.text import decode, suggestion
 
 from .base import FileParser
 from .table import REDUCTIONS, Reduction

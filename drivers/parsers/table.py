@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, NonNegativeInt
 
-from queens_lite.arrays import FloatArray
-from queens_lite.errors import RunFailed
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.errors import RunFailed
+from queens_lite.common.text import suggestion
 from queens_lite.plugins.options import RegularExpression, Text, refuse
-from queens_lite.text import suggestion
 
 from .base import TextParser
 

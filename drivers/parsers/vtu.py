@@ -9,10 +9,10 @@ from xml.etree import ElementTree
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from queens_lite.arrays import FloatArray
-from queens_lite.errors import OutputMissing, RunFailed
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.errors import OutputMissing, RunFailed
+from queens_lite.common.text import suggestion
 from queens_lite.plugins.options import Text, refuse
-from queens_lite.text import suggestion
 
 from .base import FileParser
 from .cells import interpolate

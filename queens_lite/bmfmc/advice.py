@@ -8,7 +8,7 @@ from scipy.special import bdtr, ndtri
 from queens_lite.bmfmc.diagnostics import LOW_FIDELITY, OTHER, UNEXPLAINED
 from queens_lite.bmfmc.inputs import standardise, uniform_scores
 from queens_lite.bmfmc.records import Diagnostics
-from queens_lite.estimates import Distribution
+from queens_lite.statistics.estimates import Distribution
 
 _FEW_RUNS = 20
 _FEW_TAIL_SAMPLES = 5

@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from queens_lite.arrays import FloatArray, IndexArray
 from queens_lite.bmfmc.inputs import ReducedInputs, normal_scores, standardise
 from queens_lite.bmfmc.ranking import Ranking, best_first, dependence
 from queens_lite.bmfmc.regression import squared_distances
+from queens_lite.common.arrays import FloatArray, IndexArray
 
 Design = Literal["representative", "diverse", "binned"]
 _DIVERSE_FEATURES = 5

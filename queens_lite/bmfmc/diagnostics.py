@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from queens_lite.arrays import FloatArray, IndexArray
-from queens_lite.bmfmc.ensemble import KEPT_SAMPLES, Ensemble
-from queens_lite.bmfmc.inputs import ReducedInputs, standardise, thinned, uniform_scores
+from queens_lite.bmfmc.inputs import ReducedInputs, standardise, uniform_scores
 from queens_lite.bmfmc.records import LeaveOneOut, Relation
+from queens_lite.common.arrays import FloatArray, IndexArray, thinned
+from queens_lite.statistics.ensemble import KEPT_SAMPLES, Ensemble
 
 LOW_FIDELITY, OTHER, UNEXPLAINED = "low fidelity", "interactions and other inputs", "unexplained"
 _NAMED_INPUTS = 12

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.integrate import trapezoid
 
-from queens_lite.arrays import FloatArray
-from queens_lite.bmfmc.ensemble import Ensemble, mean_cdf
 from queens_lite.bmfmc.records import Curve, Reference
-from queens_lite.smoothing import Smoother, spread
-from queens_lite.statistics import summarise
+from queens_lite.common.arrays import FloatArray
+from queens_lite.statistics.ensemble import Ensemble, mean_cdf
+from queens_lite.statistics.samples import summarise
+from queens_lite.statistics.smoothing import Smoother, spread
 
 
 def compare(ensemble: Ensemble, low: FloatArray, reference: FloatArray) -> Reference:

@@ -2,15 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from queens_lite.arrays import FloatArray, IndexArray
 from queens_lite.bmfmc.records import FieldReduction
-from queens_lite.bmfmc.threads import single_threaded
+from queens_lite.common.arrays import FloatArray, thinned
+from queens_lite.system.threads import single_threaded
 
 Columns = ArrayLike | Mapping[str, ArrayLike]
 _EXACT_MODES_LIMIT = 600
@@ -129,17 +128,6 @@ def uniform_scores(values: FloatArray) -> FloatArray:
 
 def normal_scores(values: FloatArray) -> FloatArray:
     return np.asarray(ndtri(uniform_scores(values)))
-
-
-@lru_cache(maxsize=16)
-def thinned(size: int, limit: int) -> slice | IndexArray:
-    """At most `limit` rows that stand for all, the same ones each time.
-
-    Leading rows would not do for a sorted table, nor every second one for Sobol points.
-    """
-    if size <= limit:
-        return slice(None)
-    return np.sort(np.random.default_rng(0).choice(size, limit, replace=False))
 
 
 def _karhunen_loeve(

@@ -6,7 +6,6 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from queens_lite.arrays import FloatArray, IndexArray
 from queens_lite.bmfmc import design as designs
 from queens_lite.bmfmc.inputs import Columns, ReducedInputs, low_fidelity_columns, reduce_inputs
 from queens_lite.bmfmc.posterior import Fit, Stage
@@ -17,7 +16,8 @@ from queens_lite.bmfmc.regression import (
     Regressor,
     find_regressor,
 )
-from queens_lite.bmfmc.threads import single_threaded
+from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.system.threads import single_threaded
 
 MIN_TRAIN = 3
 MAX_TRAIN = 2000

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from queens_lite.arrays import FloatArray
-from queens_lite.bmfmc.inputs import safe_scale, thinned
+from queens_lite.bmfmc.inputs import safe_scale
 from queens_lite.bmfmc.ranking import best_first
-from queens_lite.bmfmc.regression import Draws, Regression, RegressionData, squared_distances
+from queens_lite.bmfmc.regression import Regression, RegressionData, squared_distances
+from queens_lite.common.arrays import Draws, FloatArray, thinned
 
 DEFAULT_FEATURES = 2
 _CANDIDATES = 1500

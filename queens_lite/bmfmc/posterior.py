@@ -7,16 +7,16 @@ from itertools import chain
 import numpy as np
 from numpy.typing import ArrayLike
 
-from queens_lite.arrays import FloatArray
 from queens_lite.bmfmc import advice, diagnostics, errors
-from queens_lite.bmfmc.ensemble import Ensemble, collect, summarise_ensemble
 from queens_lite.bmfmc.ranking import best_first
-from queens_lite.bmfmc.records import Convergence, Diagnostics, Posterior
-from queens_lite.bmfmc.regression import Draws, Regression, RegressionData
-from queens_lite.bmfmc.threads import single_threaded
-from queens_lite.estimates import Distribution
-from queens_lite.smoothing import Grid
-from queens_lite.statistics import DEFAULT_QUANTILES, check_request
+from queens_lite.bmfmc.records import Diagnostics, Posterior
+from queens_lite.bmfmc.regression import Regression, RegressionData
+from queens_lite.common.arrays import Draws, FloatArray
+from queens_lite.statistics.ensemble import Ensemble, collect, summarise_ensemble
+from queens_lite.statistics.estimates import Convergence, Distribution
+from queens_lite.statistics.samples import DEFAULT_QUANTILES, check_request
+from queens_lite.statistics.smoothing import Grid
+from queens_lite.system.threads import single_threaded
 
 DRAWS = 512
 _MAX_PREDICTED_VALUES = 100_000_000

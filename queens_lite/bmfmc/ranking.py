@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from queens_lite.arrays import FloatArray, IndexArray
-from queens_lite.bmfmc.inputs import standardise, thinned, uniform_scores
+from queens_lite.bmfmc.inputs import standardise, uniform_scores
+from queens_lite.common.arrays import FloatArray, IndexArray, thinned
 
 Ranking = Literal["linear", "nonlinear"]
 _ROWS = 20_000

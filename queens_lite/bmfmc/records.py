@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from queens_lite.arrays import FloatArray
-from queens_lite.estimates import Distribution
+from queens_lite.common.arrays import FloatArray
+from queens_lite.statistics.estimates import Convergence, Distribution, WidthShare
 
 
 @dataclass(frozen=True)
@@ -50,35 +50,11 @@ class LeaveOneOut:
 
 
 @dataclass(frozen=True)
-class Convergence:
-    """Mean and standard deviation of HF as estimated from a growing number of LF samples."""
-
-    num_samples: FloatArray
-    mean: FloatArray
-    std: FloatArray
-
-
-@dataclass(frozen=True)
 class FieldReduction:
     """Cumulative explained variance by number of modes; the first `order` modes are features."""
 
     explained_variance: FloatArray
     order: int
-
-
-@dataclass(frozen=True)
-class WidthShare:
-    """Where the width of an interval comes from.
-
-    `more_high` and `more_low` are the shares of the width that unlimited HF runs, or unlimited LF
-    samples, would remove. Widths add in squares, so the two need not sum to 1. `regression_lower`
-    and `regression_upper` bound the value that running HF on these very samples would give.
-    """
-
-    more_high: float
-    more_low: float
-    regression_lower: float
-    regression_upper: float
 
 
 @dataclass(frozen=True)

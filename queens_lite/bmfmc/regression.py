@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from importlib.metadata import entry_points
 
 import numpy as np
-from numpy.typing import NDArray
 
-from queens_lite.arrays import FloatArray, IndexArray
 from queens_lite.bmfmc.inputs import ReducedInputs
+from queens_lite.common.arrays import Draws, FloatArray, IndexArray
 
-Draws = NDArray[np.floating]
 ENTRY_POINT_GROUP = "queens_lite.regressors"
 
 

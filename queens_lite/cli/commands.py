@@ -15,7 +15,7 @@ import typer
 
 from queens_lite import __version__
 from queens_lite.cli import console
-from queens_lite.errors import QueensLiteError
+from queens_lite.common.errors import QueensLiteError
 
 app = typer.Typer(
     help="Uncertainty quantification for expensive simulators. Start with: queens-lite init toy",
@@ -102,7 +102,7 @@ def run(
     """Run a study, or resume it."""
     with _exit_codes(debug):
         from queens_lite.cli.display import print_results, progress_display
-        from queens_lite.engine import execute
+        from queens_lite.engine.running import execute
         from queens_lite.study import load_study
 
         loaded = load_study(study, overrides or ())
@@ -124,7 +124,7 @@ def check(
 ) -> None:
     """Validate a study, and render one input per model."""
     with _exit_codes(debug):
-        from queens_lite.checking import check_study
+        from queens_lite.engine.checking import check_study
         from queens_lite.study import load_study
 
         loaded = load_study(study, overrides or ())
@@ -144,7 +144,7 @@ def submit(
 ) -> None:
     """Hand the whole study to SLURM as a batch job, and return."""
     with _exit_codes(debug):
-        from queens_lite.submission import Submission
+        from queens_lite.engine.submission import Submission
 
         submission = Submission(
             str(study.absolute()), overrides or [], retry_failed, accept_changed or []
@@ -157,7 +157,7 @@ def batch_job(folder: Folder, started: float, debug: Debug = False) -> None:
     """What a submitted job runs."""
     with _exit_codes(debug):
         from queens_lite.cli.display import print_results, progress_display
-        from queens_lite.submission import run_batch_job
+        from queens_lite.engine.submission import run_batch_job
 
         with progress_display() as listener:
             results = run_batch_job(folder, started, listener)
@@ -169,7 +169,7 @@ def batch_job(folder: Folder, started: float, debug: Debug = False) -> None:
 def cancel(folder: Folder, debug: Debug = False) -> None:
     """End a submitted study and its workers. Finished runs are kept."""
     with _exit_codes(debug):
-        from queens_lite.submission import cancel_jobs
+        from queens_lite.engine.submission import cancel_jobs
 
         console.say(cancel_jobs(folder))
 
@@ -187,8 +187,8 @@ def status(folder: Folder, debug: Debug = False) -> None:
 def report(folder: Folder, debug: Debug = False) -> None:
     """Write the report again from stored results."""
     with _exit_codes(debug):
+        from queens_lite.engine.results import load_results
         from queens_lite.report import write_report
-        from queens_lite.results.files import load_results
 
         console.say(f"Wrote {write_report(load_results(folder))}")
 
@@ -212,7 +212,7 @@ def init(
 def plugins(debug: Debug = False) -> None:
     """List the installed plugins, with their options."""
     with _exit_codes(debug):
-        from queens_lite.plugins.catalogue import describe_plugins
+        from queens_lite.study.catalogue import describe_plugins
 
         console.say("\n".join(describe_plugins()))
 

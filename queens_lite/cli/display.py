@@ -9,10 +9,10 @@ from rich import progress as bars
 from rich.console import Console
 
 from queens_lite.cli import console
-from queens_lite.paths import OutputFolder
-from queens_lite.progress import Status
+from queens_lite.engine.results import Results
+from queens_lite.models.progress import Status
 from queens_lite.results.statistics_table import statistic_rows
-from queens_lite.results.types import Results
+from queens_lite.store.paths import OutputFolder
 
 _FIRST_LINE_SECONDS = 2.0
 _LONGEST_SILENCE_SECONDS = 300.0

@@ -3,8 +3,8 @@
 import shlex
 from pathlib import Path
 
-from queens_lite.errors import InputError
-from queens_lite.text import listed, suggestion
+from queens_lite.common.errors import InputError
+from queens_lite.common.text import listed, suggestion
 
 _FOLDER = Path(__file__).with_name("starters")
 STARTERS = {

@@ -4,13 +4,13 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from queens_lite import slurm
-from queens_lite.errors import InputError, StudyFailed
+from queens_lite.common.errors import InputError, StudyFailed
+from queens_lite.common.text import last_lines
 from queens_lite.models.failures import describe
-from queens_lite.paths import OutputFolder
-from queens_lite.progress import Status
+from queens_lite.models.progress import Status
+from queens_lite.queues import slurm
 from queens_lite.store.lock import is_locked
-from queens_lite.text import last_lines
+from queens_lite.store.paths import OutputFolder
 
 
 def describe_status(folder: Path) -> Iterator[str]:

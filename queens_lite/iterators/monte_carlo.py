@@ -1,6 +1,6 @@
 """Plain Monte Carlo on one model."""
 
-from queens_lite.inputs import Inputs
+from queens_lite.common.inputs import Inputs
 from queens_lite.plugins.iterator import Findings, Iterator, SampleCount, Sampling, StudyContext
 from queens_lite.plugins.options import ModelName
 
@@ -11,7 +11,7 @@ class SingleModelIterator(Iterator):
     def run(self, study: StudyContext) -> Findings:
         inputs = self.sample(study)
         runs = study.model(self.model).evaluate(inputs)
-        from queens_lite.statistics import summarise
+        from queens_lite.statistics.samples import summarise
 
         wanted = study.statistics.arguments
         return Findings(

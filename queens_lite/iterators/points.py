@@ -1,6 +1,6 @@
 """Runs at given points."""
 
-from queens_lite.inputs import Inputs
+from queens_lite.common.inputs import Inputs
 from queens_lite.iterators.monte_carlo import SingleModelIterator
 from queens_lite.plugins.iterator import StudyContext
 

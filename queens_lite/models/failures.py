@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 
+from queens_lite.common.text import counted
 from queens_lite.results.types import Failure
-from queens_lite.text import counted
 
 _LEAST_FIRST_FAILURES = 5
 _CHANCE_OF_FALSE_ALARM = 1e-3

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from queens_lite.arrays import FloatArray, IndexArray
-from queens_lite.errors import OutOfTime, RunFailed, StudyFailed
-from queens_lite.inputs import Inputs
+from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.common.errors import OutOfTime, RunFailed, StudyFailed
+from queens_lite.common.inputs import Inputs
 from queens_lite.models.outputs import array_outputs, check_finite
 from queens_lite.models.tasks import BATCH_SECONDS, Batch, BatchResult, explained
 from queens_lite.plugins.driver import ArrayDriver

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from queens_lite.arrays import BoolArray, FloatArray, IndexArray
+from queens_lite.common.arrays import BoolArray, FloatArray, IndexArray
 from queens_lite.plugins.iterator import Evaluation
 from queens_lite.results.types import Failure, RunCounts
 from queens_lite.store import RunRecord, RunState

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from queens_lite.arrays import FloatArray, IndexArray
-from queens_lite.errors import InputError, WaitingForRuns
-from queens_lite.inputs import Inputs
+from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.common.errors import InputError, WaitingForRuns
+from queens_lite.common.inputs import Inputs
+from queens_lite.common.text import counted
 from queens_lite.models.launching import Deliveries, Request, array_records
 from queens_lite.models.model import Model
-from queens_lite.paths import OutputFolder
 from queens_lite.plugins.driver import LookupDriver
 from queens_lite.store import Store
+from queens_lite.store.paths import OutputFolder
 from queens_lite.tables import Table, read_table, write_csv
 from queens_lite.tables.matching import disagreement, output_column
-from queens_lite.text import counted
 
 _ASKED_NOTE = "pending"
 

@@ -7,23 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from queens_lite.arrays import IndexArray
-from queens_lite.errors import StudyFailed
-from queens_lite.inputs import Inputs
+from queens_lite.common.arrays import IndexArray
+from queens_lite.common.errors import StudyFailed
+from queens_lite.common.inputs import Inputs
+from queens_lite.common.text import counted
 from queens_lite.models import failures
 from queens_lite.models.launching import BatchQueue, Deliveries, Request, meanwhile, run_as_arrays
 from queens_lite.models.ledger import Ledger
+from queens_lite.models.progress import Progress
 from queens_lite.models.reuse import History, Unfinished, differences, origin_of, read_again
 from queens_lite.models.shipping import ShippedDriver
 from queens_lite.models.tasks import Batch
-from queens_lite.paths import OutputFolder
 from queens_lite.plugins.driver import ArrayDriver, FolderDriver
 from queens_lite.plugins.iterator import Evaluation
 from queens_lite.plugins.scheduler import Workload
-from queens_lite.progress import Progress
 from queens_lite.store import RunRecord, RunState, Store, journal
+from queens_lite.store.paths import OutputFolder
 from queens_lite.study import Study
-from queens_lite.text import counted
 
 _log = logging.getLogger(__name__)
 

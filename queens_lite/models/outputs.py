@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from queens_lite.arrays import FloatArray
-from queens_lite.errors import RunFailed
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.errors import RunFailed
 
 
 def _named(returned: Any) -> dict[str, Any]:

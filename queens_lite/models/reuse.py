@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from queens_lite.errors import OutputMissing
-from queens_lite.files import digest
-from queens_lite.inputs import Layout
+from queens_lite.common.digests import digest
+from queens_lite.common.errors import OutputMissing
+from queens_lite.common.inputs import Layout
+from queens_lite.common.text import counted, listed
 from queens_lite.models.outputs import single_outputs
 from queens_lite.models.tasks import TIDIED_MARK, explained
 from queens_lite.plugins.driver import Driver, FolderDriver
 from queens_lite.store import Origin, RunRecord, RunState, Store
-from queens_lite.text import counted, listed
 
 
 def origin_of(model: str, driver: Driver, layout: Layout) -> Origin:

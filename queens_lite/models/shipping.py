@@ -9,7 +9,7 @@ from typing import Any
 
 import cloudpickle
 
-from queens_lite.errors import StudyFailed
+from queens_lite.common.errors import StudyFailed
 from queens_lite.plugins.driver import Driver
 from queens_lite.plugins.source import SourceFile, source_of
 

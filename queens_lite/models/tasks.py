@@ -8,15 +8,15 @@ import traceback
 from dataclasses import dataclass
 from pathlib import Path
 
-from queens_lite.errors import RunFailed, StudyFailed
-from queens_lite.inputs import Inputs
+from queens_lite.common.errors import RunFailed, StudyFailed
+from queens_lite.common.inputs import Inputs
+from queens_lite.common.text import last_lines
 from queens_lite.models.outputs import single_outputs
 from queens_lite.models.shipping import ShippedDriver
-from queens_lite.paths import OutputFolder
 from queens_lite.plugins.driver import LOG_NAME, FolderDriver, Run
-from queens_lite.processes import DISK_FULL, pause_before_blaming_the_run
 from queens_lite.store import RunRecord, RunState, journal
-from queens_lite.text import last_lines
+from queens_lite.store.paths import OutputFolder
+from queens_lite.system.processes import DISK_FULL, pause_before_blaming_the_run
 
 TIDIED_MARK = ".cleaned"
 BATCH_SECONDS = 5.0

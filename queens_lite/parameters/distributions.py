@@ -7,10 +7,10 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat
 
-from queens_lite.arrays import FloatArray
-from queens_lite.inputs import Scalar, Variable
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.inputs import Scalar, Variable
+from queens_lite.common.text import listed, suggestion
 from queens_lite.plugins.options import Options, Text, refusal, refuse
-from queens_lite.text import listed, suggestion
 
 
 class Parameter(Options):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from queens_lite.arrays import FloatArray
-from queens_lite.text import suggestion
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.text import suggestion
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,

@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import BeforeValidator, PositiveFloat, ValidationInfo, field_validator
 
-from queens_lite.arrays import FloatArray
-from queens_lite.inputs import Variable
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.inputs import Variable
 from queens_lite.parameters.distributions import (
     Parameter,
     check_lognormal_keys,

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveInt
 
-from queens_lite.arrays import FloatArray
-from queens_lite.limits import MAX_FIELD_POINTS
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.limits import MAX_FIELD_POINTS
 from queens_lite.parameters.expressions import evaluate
 from queens_lite.plugins.options import Options, Text, TextList, as_list, refuse
 from queens_lite.tables import TableFile

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from queens_lite.arrays import FloatArray
-from queens_lite.errors import InputError
-from queens_lite.inputs import Layout, Variable
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.errors import InputError
+from queens_lite.common.inputs import Layout, Variable
 from queens_lite.plugins.options import TextList
 from queens_lite.tables import Table, TableFile
 from queens_lite.tables.cells import is_failure_mark

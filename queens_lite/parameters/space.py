@@ -9,17 +9,17 @@ import numpy as np
 from pydantic import Field, ValidationError, ValidationInfo
 from threadpoolctl import threadpool_limits
 
-from queens_lite.arrays import FloatArray
-from queens_lite.errors import InputError
-from queens_lite.files import digest
-from queens_lite.inputs import Layout, Value, Variable
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.digests import digest
+from queens_lite.common.errors import InputError
+from queens_lite.common.inputs import Layout, Value, Variable
+from queens_lite.common.text import suggestion
 from queens_lite.parameters import distributions, fields
 from queens_lite.parameters.distributions import Parameter, plain_scalar, standard_normal
 from queens_lite.parameters.geometry import as_numbers
 from queens_lite.plugins.discovery import split_type
 from queens_lite.plugins.iterator import Sampling
 from queens_lite.plugins.options import Options, Text, problems_in, refusal, refuse
-from queens_lite.text import suggestion
 
 TYPES: dict[str, type[Parameter]] = {
     "uniform": distributions.Uniform,

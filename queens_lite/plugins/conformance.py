@@ -9,10 +9,8 @@ from contextlib import chdir
 from pathlib import Path
 from typing import Any, ClassVar
 
-from queens_lite.engine import run
-from queens_lite.errors import InputError, StudyFailed
-from queens_lite.results.types import Results
-from queens_lite.study import load_study
+from queens_lite import Results, run
+from queens_lite.common.errors import InputError, StudyFailed
 
 
 class DriverConformance:
@@ -78,11 +76,11 @@ class DriverConformance:
         )
         assert again.stdout.split()[-1:] == ["0"], f"its fingerprint varies. {again.stderr}"
 
-    def test_refuses_an_unknown_option(self) -> None:
+    def test_refuses_an_unknown_option(self, tmp_path: Path) -> None:
         study = self._study(self.inputs)
         study["models"]["model"]["driver"] = {**self.driver, "no_such_option": 1}
         with chdir(self.study_dir or Path.cwd()):
-            assert "no_such_option" in str(_raised(InputError, load_study, study))
+            assert "no_such_option" in str(_raised(InputError, run, study, tmp_path))
 
 
 class SchedulerConformance:

@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Self
 
 from pydantic import ValidationInfo
 
+from queens_lite.common.text import listed, suggestion
 from queens_lite.plugins.options import Options, Surroundings, refuse
 from queens_lite.plugins.source import SourceFile
-from queens_lite.text import listed, suggestion
 
 
 @functools.cache

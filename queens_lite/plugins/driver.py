@@ -10,13 +10,15 @@ from typing import Any, ClassVar
 
 from pydantic_core import to_jsonable_python
 
-from queens_lite.arrays import FloatArray
-from queens_lite.files import content_digest, digest
-from queens_lite.inputs import Inputs, Value
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.digests import digest
+from queens_lite.common.inputs import Inputs, Layout, Value
+from queens_lite.common.outputs import FieldOutput, Output
 from queens_lite.plugins.discovery import Plugin
 from queens_lite.plugins.source import source_of
+from queens_lite.system.files import content_digest
 
-Outputs = float | Mapping[str, float]
+Outputs = Output | Mapping[str, Output]
 LOG_NAME = "run.log"
 
 
@@ -71,6 +73,16 @@ class Driver(Plugin):
         parts = {f"option {name}": digest(by_content(value)) for name, value in options.items()}
         return parts | class_fingerprint(type(self))
 
+    def _corrections(self, layout: Layout) -> dict[str, str]:
+        """Further parts of the fingerprint, where a release with format 1 gave this very model
+        other input than today's does. Each name reads as a sentence before "is new".
+        """
+        return {}
+
+    def _warnings(self, layout: Layout) -> list[str]:
+        """Likely slips in how the study's inputs reach this model."""
+        return []
+
 
 class FolderDriver(Driver):
     """A driver whose outputs can be read again from a kept folder, without a new run."""
@@ -86,6 +98,16 @@ class FolderDriver(Driver):
     @abstractmethod
     def reading_fingerprint(self) -> str:
         """What shapes `read` alone. When it changes, kept folders are read again."""
+
+    def former_reading(self) -> tuple[str, str] | None:
+        """The reading fingerprint that these options had in format 1, if it differs, and what
+        may have been misread then. Those runs are read again, or kept where their files are gone.
+        """
+        return None
+
+    def sources(self, folder: Path) -> dict[str, str]:
+        """By output, the line or cell that `read` takes it from."""
+        return {}
 
     def tidy(self, folder: Path) -> bool:
         """Removes files once a run's result is safe, and says whether it removed any."""
@@ -119,20 +141,35 @@ class LookupDriver(Driver):
 
     @abstractmethod
     def look_up(self, inputs: Inputs) -> tuple[FloatArray, FloatArray]:
-        """Outputs (NaN: not there yet; infinite: failed) and seconds (NaN: unknown) by row."""
+        """Outputs (NaN: not there yet; infinite: failed) and seconds (NaN: unknown) by row.
+
+        A scalar takes one column and a field one per point, in the order of `output_names`.
+        """
+
+    def fields(self) -> dict[str, FieldOutput]:
+        """The outputs that are fields, each with its points and with any values of that length."""
+        return {}
 
     def run(self, run: Run) -> Outputs:
         raise TypeError("a table is looked up, not run")
 
 
 class Parser(Plugin):
-    """Reads one number from a finished run's folder."""
+    """Reads one output from a finished run's folder."""
 
     group: ClassVar[str] = "parsers"
 
     @abstractmethod
-    def parse(self, folder: Path) -> float:
-        """The number. Raises `RunFailed` with the reason if the files do not give one."""
+    def parse(self, folder: Path) -> Output:
+        """A number or a field. Raises `RunFailed` with the reason if the files do not give one."""
+
+    def _source(self, folder: Path) -> str:
+        """The line or cell that `parse` takes its value from, for `queens-lite check --try`."""
+        return ""
+
+    def _misread_before(self) -> str | None:
+        """What a release with format 1 may have misread with these options, if anything."""
+        return None
 
     def files(self) -> list[str]:
         """Glob patterns of the files it reads, which a clean-up spares."""

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Protocol
+from typing import Annotated, Any, ClassVar, Literal, Protocol
 
 import numpy as np
 from pydantic import (
@@ -14,16 +14,13 @@ from pydantic import (
     TypeAdapter,
 )
 
-from queens_lite.arrays import BoolArray, FloatArray
-from queens_lite.errors import InputError
-from queens_lite.estimates import Distribution
-from queens_lite.inputs import Inputs
-from queens_lite.limits import MAX_GRID_POINTS, MAX_SAMPLES
+from queens_lite.common.arrays import BoolArray, FloatArray
+from queens_lite.common.errors import InputError
+from queens_lite.common.inputs import Inputs
+from queens_lite.common.limits import MAX_GRID_POINTS, MAX_SAMPLES
 from queens_lite.plugins.discovery import Plugin
 from queens_lite.plugins.options import Options, as_list, refuse
-
-if TYPE_CHECKING:
-    from queens_lite.bmfmc.records import Diagnostics
+from queens_lite.statistics.estimates import Distribution
 
 Sampling = Literal["random", "latin_hypercube", "sobol"]
 Probability = Annotated[float, Field(gt=0, lt=1)]
@@ -143,7 +140,8 @@ class Findings:
     """What an iterator concludes."""
 
     outputs: dict[str, Distribution]
-    diagnostics: dict[str, "Diagnostics"] = field(default_factory=dict)
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    """By output: a dataclass that says how its result came about."""
     speed_up: float | None = None
     """Against plain Monte Carlo on the expensive model with as many samples."""
 

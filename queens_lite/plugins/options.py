@@ -19,7 +19,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
-from queens_lite.text import suggestion
+from queens_lite.common.text import suggestion
 
 KeyPath = tuple[str | int, ...]
 Problem = tuple[KeyPath, str]

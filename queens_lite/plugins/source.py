@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import FunctionType, ModuleType
 
-from queens_lite.files import content_digest, digest
-from queens_lite.text import suggestion
+from queens_lite.common.digests import digest
+from queens_lite.common.text import suggestion
+from queens_lite.system.files import content_digest
 
 _PREFIX = "_queens_lite_user_"
 _loaded: dict[str, "SourceFile"] = {}

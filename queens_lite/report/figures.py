@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from queens_lite.report import input_plots, output_plots
 from queens_lite.report.style import Plot
-from queens_lite.results.types import Results
+from queens_lite.results.types import Outcome
 
 MOST_OUTPUTS = 20
 _FEWEST_SAMPLES = 5
@@ -25,11 +26,11 @@ def _file_names(names: Iterable[str]) -> dict[str, str]:
     return stems
 
 
-def draw_figures(results: Results) -> Iterator[Plot]:
+def draw_figures(results: Outcome) -> Iterator[Plot]:
     overview = results._overview
     for name, stem in _file_names(list(results.outputs)[:MOST_OUTPUTS]).items():
         yield from _of_output(results, name, stem)
-    reductions = next((about.fields for about in results.diagnostics.values()), {})
+    reductions: dict[str, Any] = next((about.fields for about in results.diagnostics.values()), {})
     for name, stem in _file_names(overview.fields).items():
         paths, used = overview.fields[name], reductions.get(name)
         explained = used.explained_variance if used else paths.explained_variance
@@ -48,7 +49,7 @@ def draw_figures(results: Results) -> Iterator[Plot]:
         )
 
 
-def _of_output(results: Results, name: str, stem: str) -> Iterator[Plot]:
+def _of_output(results: Outcome, name: str, stem: str) -> Iterator[Plot]:
     found, about = results.outputs[name], results.diagnostics.get(name)
     level = percent(results.credible_level)
     count = max((runs.succeeded for runs in results.runs.values()), default=_FEWEST_SAMPLES)

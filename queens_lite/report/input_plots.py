@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from queens_lite.arrays import FloatArray
+from queens_lite.common.arrays import FloatArray
 from queens_lite.report.style import (
     FAINT,
     MARK,

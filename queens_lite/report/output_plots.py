@@ -5,8 +5,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from queens_lite.bmfmc.records import AdaptiveStep, Convergence, Diagnostics
-from queens_lite.estimates import Distribution
+from queens_lite.bmfmc.records import AdaptiveStep, Diagnostics
 from queens_lite.report.style import (
     FAINT,
     LOW,
@@ -18,6 +17,7 @@ from queens_lite.report.style import (
     panels,
     plain_powers,
 )
+from queens_lite.statistics.estimates import Convergence, Distribution
 
 _MOST_BARS = 10
 _SMALLEST_TAIL = 1e-6

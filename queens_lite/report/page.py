@@ -11,13 +11,13 @@ import matplotlib
 import yaml
 from matplotlib.figure import Figure
 
-from queens_lite.files import replacing
-from queens_lite.paths import OutputFolder
+from queens_lite.common.text import duration
 from queens_lite.report.figures import MOST_OUTPUTS, draw_figures, percent
 from queens_lite.report.style import Plot, panels
 from queens_lite.results.statistics_table import statistic_rows
-from queens_lite.results.types import Results
-from queens_lite.text import duration
+from queens_lite.results.types import Outcome
+from queens_lite.store.paths import OutputFolder
+from queens_lite.system.files import replacing
 
 _DOTS_PER_INCH = 200
 _EMBEDDED_BYTES = 4_000_000
@@ -33,7 +33,7 @@ class _Picture:
     data: str
 
 
-def write_report(results: Results) -> Path:
+def write_report(results: Outcome) -> Path:
     output = OutputFolder(results.folder)
     output.remove_report()
     with warnings.catch_warnings(action="ignore"):  # Glyphs that the font lacks, flat axes.

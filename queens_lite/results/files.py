@@ -1,19 +1,15 @@
 """The result files in a study's output folder."""
 
-import json
-import os
 from dataclasses import astuple, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from queens_lite.errors import InputError
-from queens_lite.files import write_json
-from queens_lite.paths import OutputFolder
-from queens_lite.results.codec import decode, encode
-from queens_lite.results.types import Failure, Results
+from queens_lite.common.codec import encode
+from queens_lite.results.types import Failure, Outcome
+from queens_lite.store.paths import OutputFolder
+from queens_lite.system.files import write_json
 from queens_lite.tables import write_csv
 
 FORMAT = 1
@@ -22,7 +18,7 @@ _PLOT_DATA = ("low_density", "relation", "convergence")
 
 
 def write_results(
-    results: Results, samples: list[tuple[str, NDArray[Any]]], failures: list[Failure]
+    results: Outcome, samples: list[tuple[str, NDArray[Any]]], failures: list[Failure]
 ) -> None:
     output = OutputFolder(results.folder)
     write_csv(output.samples, samples)
@@ -44,7 +40,7 @@ def write_results(
     write_json(output.summary, _summary(results))
 
 
-def _summary(results: Results) -> dict[str, Any]:
+def _summary(results: Outcome) -> dict[str, Any]:
     content = encode(results, exact=False)
     for distribution in content["outputs"].values():
         del distribution["density"]
@@ -63,22 +59,3 @@ def _without_curves(content: dict[str, Any]) -> dict[str, Any]:
         if not (isinstance(value, list) and value and isinstance(value[0], float))
         and not (key == "density" and isinstance(value, dict) and "pdf" in value)
     }
-
-
-def load_results(folder: str | os.PathLike[str]) -> Results:
-    """The results that `run` left in this folder."""
-    root = Path(folder).expanduser().absolute()
-    path = OutputFolder(root).details
-    if not path.is_file():
-        raise InputError(
-            f"{root} holds no results. Name the output folder of a study that has finished, "
-            "such as results/NAME."
-        )
-    try:
-        content = json.loads(path.read_text())
-        if (version := content["format"]) <= FORMAT:
-            results: Results = decode(Results, content | {"folder": root})
-            return results
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"{path} is damaged ({error}). Run the study again to write it.") from None
-    raise InputError(f"{path} has format {version}, from a newer queens-lite. Upgrade to read it.")

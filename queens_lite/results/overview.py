@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from queens_lite.arrays import FloatArray
-from queens_lite.bmfmc.records import Convergence
-from queens_lite.inputs import Inputs
-from queens_lite.results.codec import encode
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.codec import encode
+from queens_lite.common.inputs import Inputs
 from queens_lite.results.types import FieldPaths, Overview
+from queens_lite.statistics.estimates import Convergence
 
 _MOST_ROWS = 1000
 _MOST_SHOWN_POINTS = 2000

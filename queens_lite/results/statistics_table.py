@@ -2,8 +2,8 @@
 
 import math
 
-from queens_lite.estimates import Distribution, Estimate
-from queens_lite.results.codec import key_text
+from queens_lite.common.codec import key_text
+from queens_lite.statistics.estimates import Distribution, Estimate
 
 
 def statistic_rows(distribution: Distribution) -> list[tuple[str, str, str]]:

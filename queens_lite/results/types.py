@@ -5,14 +5,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from queens_lite.arrays import FloatArray
-from queens_lite.bmfmc.records import Convergence, Diagnostics
-from queens_lite.estimates import Distribution
-from queens_lite.paths import OutputFolder
+from queens_lite.common.arrays import FloatArray
+from queens_lite.statistics.estimates import Convergence, Distribution
+from queens_lite.store.paths import OutputFolder
 
 if TYPE_CHECKING:
     import pandas
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -67,7 +65,9 @@ class Overview:
 
 
 @dataclass(frozen=True)
-class Results:
+class Outcome:
+    """What the result files hold."""
+
     folder: Path
     name: str
     credible_level: float
@@ -78,7 +78,8 @@ class Results:
     """The first 1,000; failures.csv has all."""
     costs: dict[str, ModelCost]
     speed_up: float | None
-    diagnostics: dict[str, Diagnostics]
+    diagnostics: dict[str, Any]
+    """By output: a dataclass of the iterator's own."""
     provenance: dict[str, Any]
     _overview: Overview = field(repr=False)
 
@@ -92,9 +93,3 @@ class Results:
         is_exact = tuple(map(int, pandas.__version__.split(".")[:2])) >= (3, 1)
         precision = {} if is_exact else {"float_precision": "round_trip"}
         return pandas.read_csv(path, keep_default_na=False, na_values=[""], **precision)
-
-    def figures(self) -> dict[str, "Figure"]:
-        """The report's figures, by the names of their files."""
-        from queens_lite.report.figures import draw_figures
-
-        return {plot.name: plot.figure for plot in draw_figures(self)}

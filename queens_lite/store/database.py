@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from queens_lite.arrays import FloatArray
-from queens_lite.errors import InputError
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.errors import InputError
 from queens_lite.store.records import Origin, RunRecord, RunState
 
 FORMAT = 1

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from queens_lite.errors import InputError
+from queens_lite.common.errors import InputError
 
 _PATIENCE_SECONDS = 1.0
 

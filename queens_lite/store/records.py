@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from queens_lite.files import digest
+from queens_lite.common.digests import digest
 
 
 class RunState(enum.IntEnum):

@@ -17,19 +17,19 @@ from pydantic import (
     field_validator,
 )
 
-from queens_lite.errors import InputError
-from queens_lite.inputs import Layout
+from queens_lite.common.errors import InputError
+from queens_lite.common.inputs import Layout
+from queens_lite.common.text import suggestion
 from queens_lite.parameters.distributions import Parameter
 from queens_lite.parameters.given import Samples
 from queens_lite.parameters.space import Correlation, ParameterSpace, read_parameter
-from queens_lite.paths import OutputFolder
 from queens_lite.plugins.driver import Driver
 from queens_lite.plugins.iterator import Iterator, Statistics
 from queens_lite.plugins.options import Options, Text, refusal, refuse
 from queens_lite.plugins.scheduler import Scheduler
-from queens_lite.slurm import SubmitOptions
+from queens_lite.queues.slurm import SubmitOptions
+from queens_lite.store.paths import OutputFolder
 from queens_lite.study.document import Document
-from queens_lite.text import suggestion
 
 RESERVED_NAMES = ("sample", "study_dir")
 

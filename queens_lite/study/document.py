@@ -10,8 +10,8 @@ from typing import Any, Self
 
 import yaml
 
-from queens_lite.errors import InputError
-from queens_lite.limits import MAX_STUDY_DEPTH, MAX_STUDY_NODES
+from queens_lite.common.errors import InputError
+from queens_lite.common.limits import MAX_STUDY_DEPTH, MAX_STUDY_NODES
 from queens_lite.plugins.options import KeyPath, Problem
 
 _INTEGER = re.compile(r"[+-]?\d{1,100}(_\d{3})*", re.ASCII)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from queens_lite.errors import InputError
-from queens_lite.limits import MAX_STUDY_BYTES
+from queens_lite.common.errors import InputError
+from queens_lite.common.limits import MAX_STUDY_BYTES
+from queens_lite.common.text import decode
 from queens_lite.plugins.options import Surroundings, problems_in
 from queens_lite.study.definition import Study
 from queens_lite.study.document import Document, parse
-from queens_lite.text import decode
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
 _log = logging.getLogger(__name__)

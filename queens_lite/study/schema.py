@@ -5,8 +5,8 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 
 from queens_lite.parameters.space import TYPES
-from queens_lite.plugins.catalogue import catalogue
 from queens_lite.plugins.options import Options
+from queens_lite.study.catalogue import catalogue
 from queens_lite.study.definition import Study
 
 _SLOTS = {"driver": "drivers", "scheduler": "schedulers", "iterator": "iterators"}

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from queens_lite.errors import InputError
-from queens_lite.numbers import parse_number
+from queens_lite.common.errors import InputError
+from queens_lite.tables.numbers import parse_number
 from queens_lite.tables.table import Table
 
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,]*(?:[eEdD]?[+-]?\d+)?|[+-]?(?:nan|inf)", re.IGNORECASE)

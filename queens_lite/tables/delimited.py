@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
-from queens_lite.errors import InputError
+from queens_lite.common.errors import InputError
 from queens_lite.tables.cells import (
     HEAD_ROWS,
     Row,

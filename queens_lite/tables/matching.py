@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from queens_lite.arrays import FloatArray, IndexArray
+from queens_lite.common.arrays import FloatArray, IndexArray
 from queens_lite.tables.cells import is_failure_mark
 from queens_lite.tables.table import Table
 

@@ -11,13 +11,13 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from queens_lite.errors import InputError
-from queens_lite.limits import MAX_SAMPLE_VALUES, MAX_TABLE_BYTES
+from queens_lite.common.errors import InputError
+from queens_lite.common.limits import MAX_SAMPLE_VALUES, MAX_TABLE_BYTES
+from queens_lite.common.text import decode, listed, suggestion
 from queens_lite.plugins.options import Options, StudyFile, Text
 from queens_lite.tables.cells import HEAD_ROWS, Row, build_table, decimal_mark, split_head, width
 from queens_lite.tables.delimited import read_delimited
 from queens_lite.tables.table import Table
-from queens_lite.text import decode, listed, suggestion
 
 
 class TableFormat(Options):

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from queens_lite.arrays import FloatArray, IndexArray
-from queens_lite.errors import InputError
-from queens_lite.text import listed, suggestion
+from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.common.errors import InputError
+from queens_lite.common.text import listed, suggestion
 
 
 def folded(name: str) -> str:

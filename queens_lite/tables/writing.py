@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from queens_lite.files import replacing
+from queens_lite.system.files import replacing
 
 _BLOCK_CELLS = 200_000
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import queens_lite
-from queens_lite.errors import InputError, StudyFailed
+from queens_lite.common.errors import InputError, StudyFailed
 
 SOLVER = """\
 import os, pathlib, sys

@@ -5,11 +5,11 @@ import pytest
 from scipy import special, stats
 
 from queens_lite import bmfmc
-from queens_lite.bmfmc import hmc
-from queens_lite.bmfmc.auto_features import build_features
-from queens_lite.bmfmc.auto_model import AutoModel, Conditioned
-from queens_lite.bmfmc.auto_paths import Paths
-from queens_lite.bmfmc.warp import Warp
+from queens_lite.bmfmc.auto import hmc
+from queens_lite.bmfmc.auto.features import build_features
+from queens_lite.bmfmc.auto.model import AutoModel, Conditioned
+from queens_lite.bmfmc.auto.paths import Paths
+from queens_lite.bmfmc.auto.warp import Warp
 
 
 def analyse(x, low, high, num_train, **request):

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 import queens_lite
-from queens_lite.errors import InputError
+from queens_lite.common.errors import InputError
 
 MODELS = """
 import numpy as np

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from queens_lite import bmfmc
-from queens_lite.bmfmc.auto_features import build_features
-from queens_lite.bmfmc.auto_gate import Gate
-from queens_lite.bmfmc.auto_regimes import plateau_level
+from queens_lite.bmfmc.auto.features import build_features
+from queens_lite.bmfmc.auto.gate import Gate
+from queens_lite.bmfmc.auto.regimes import plateau_level
 
 X = np.random.default_rng(0).standard_normal((2000, 4))
 LOW = X[:, 0] + 0.1 * X[:, 1]

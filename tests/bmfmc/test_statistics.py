@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from scipy.integrate import trapezoid
 
-from queens_lite.statistics import summarise
+from queens_lite.statistics.samples import summarise
 
 SAMPLERS = {
     "normal": lambda rng, n: rng.normal(size=n),

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from queens_lite.drivers.formats import fixed, fortran
 
-from queens_lite.numbers import parse_number
+from queens_lite.tables.numbers import parse_number
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 doubles = st.floats(allow_nan=False, allow_infinity=False)

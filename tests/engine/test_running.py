@@ -7,8 +7,8 @@ from support import UNIT, cli, monte_carlo, summary
 
 import queens_lite
 from queens_lite import InputError
+from queens_lite.common.codec import encode
 from queens_lite.plugins.conformance import SchedulerConformance
-from queens_lite.results.codec import encode
 
 
 class TestSerial(SchedulerConformance):

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from queens_lite import limits
+from queens_lite.common import limits
 
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")]
 BLOCK = re.compile(r"^<!-- (?:file: (\S+)|run) -->\n```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)

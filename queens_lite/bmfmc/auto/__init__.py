@@ -1,0 +1,1 @@
+"""`method: auto`. docs/method.md describes it."""

@@ -1,0 +1,1 @@
+"""BMFMC for outputs that are curves or fields."""

@@ -1,0 +1,1 @@
+"""What every part shares: types, errors, limits and wording."""

@@ -1,0 +1,48 @@
+"""What it takes to get the same results again."""
+
+import platform
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from queens_lite import __version__
+from queens_lite.common.codec import encode
+from queens_lite.plugins.options import Options
+from queens_lite.study import Study
+
+
+def provenance(study: Study, recipes: dict[str, dict[str, str]]) -> dict[str, Any]:
+    versions = {"queens-lite": __version__, "python": platform.python_version()}
+    return {
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+        "seed": study.seed,
+        "versions": versions | {name: version(name) for name in ("numpy", "scipy", "GPy")},
+        "study": encode(_resolved(study, study.document.content)),
+        "fingerprints": recipes,
+    }
+
+
+def _resolved(value: Any, given: Any) -> Any:
+    """What was typed, with the defaults of what was not."""
+    if isinstance(value, Options):
+        if isinstance(given, str) and hasattr(value, "group"):
+            given = {"type": given}
+        if not isinstance(given, dict | None):
+            return given
+        given = given or {}
+        keys = type(value).model_fields
+        resolved = {key: _resolved(getattr(value, key), given.get(key)) for key in keys}
+        if "environment" in given:
+            # Results get passed around, and this is where licence keys go.
+            resolved["environment"] = dict.fromkeys(given["environment"], "(not recorded)")
+        return given | {
+            key: entry for key, entry in resolved.items() if entry not in (None, {}, [])
+        }
+    if isinstance(value, dict) and isinstance(given, dict):
+        return {key: _resolved(value.get(key), entry) for key, entry in given.items()}
+    if callable(given):
+        return getattr(given, "__qualname__", type(given).__name__)
+    if given is not None:
+        return encode(given)
+    return value.name if isinstance(value, Path) else encode(value)

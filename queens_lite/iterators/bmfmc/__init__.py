@@ -1,0 +1,1 @@
+"""The `bmfmc` iterator: its keys, its runs and its analysis."""

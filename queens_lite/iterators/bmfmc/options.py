@@ -1,0 +1,217 @@
+"""The keys of the `bmfmc` iterator, and the checks that need no run."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    PositiveFloat,
+    PositiveInt,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+)
+
+from queens_lite.bmfmc import Posterior, Target, refine
+from queens_lite.bmfmc.interface import MAX_TRAIN, MIN_TRAIN
+from queens_lite.bmfmc.regression import find_regressor
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.inputs import Inputs
+from queens_lite.common.text import suggestion
+from queens_lite.plugins.iterator import Iterator, SampleCount, Sampling, StudyContext
+from queens_lite.plugins.options import ModelName, Options, Text, as_list, refuse
+from queens_lite.tables import TableFile
+from queens_lite.tables.matching import output_column
+
+RunCount = Annotated[int, Field(ge=MIN_TRAIN, le=MAX_TRAIN)]
+
+
+def _as_mapping(given: object) -> object:
+    """A list of names stands for a mapping of each name to itself."""
+    if isinstance(given, dict) or given is None:
+        return given
+    return {str(name): name for name in (given if isinstance(given, list | tuple) else [given])}
+
+
+Pairs = Annotated[dict[Text, Text], BeforeValidator(_as_mapping, json_schema_input_type=Any)]
+
+
+class ReferenceFile(TableFile):
+    """High-fidelity values from elsewhere. They need not belong to this study's samples."""
+
+    outputs: Pairs = Field(min_length=1)
+    """Output: column."""
+
+    def model_post_init(self, _context: Any) -> None:
+        _ = self.values
+
+    @cached_property
+    def values(self) -> dict[str, FloatArray]:
+        table, found = self.read(), {}
+        for output, column in self.outputs.items():
+            values = output_column(table, column)
+            found[output] = values[np.isfinite(values)]
+            if len(found[output]) < 2:
+                raise refuse("outputs", f"column '{column}' holds fewer than 2 numbers.")
+        return found
+
+
+class Adaptive(Options):
+    """Adds high-fidelity runs in batches, up to `num_train`, until a tolerance is met."""
+
+    tolerance: PositiveFloat
+    """The half-width that the statistic's interval may have."""
+    statistic: Text = "mean"
+    """mean, std, `quantile 0.95`, `exceedance 3.5` or density."""
+    relative: bool = False
+    """Whether the tolerance is a share of the statistic's value."""
+    output: Text | None = None
+    """Default: every output must meet the tolerance."""
+    start: RunCount = 20
+    batch: PositiveInt = 10
+
+    def target(self, study: StudyContext) -> Target:
+        wanted = study.statistics
+        known = ["mean", "std", "density", *(f"quantile {q:g}" for q in wanted.quantiles)]
+        known += [f"exceedance {limit:g}" for limit in wanted.thresholds(self.output)]
+        kind, _, number = self.statistic.partition(" ")
+        try:
+            name = f"{kind} {float(number):g}"
+        except ValueError:
+            name = self.statistic
+        if name not in known:
+            message = f"'{name}' is not among the study's `statistics`: {', '.join(known)}."
+            raise study.refusal("adaptive.statistic", message)
+        if kind == "exceedance" and isinstance(wanted.exceedance, dict) and not self.output:
+            raise study.refusal("adaptive", "thresholds are given by output. Add `output` here.")
+        return Target(name, self.tolerance, self.relative)
+
+    def refine(
+        self, study: StudyContext, analyse: Callable[[int], Mapping[str, Posterior]], limit: int
+    ) -> dict[str, Posterior]:
+        target = self.target(study)
+
+        def analyse_aloud(num_train: int) -> Mapping[str, Posterior]:
+            posteriors = analyse(num_train)
+            if self.output is not None and self.output not in posteriors:
+                remedy = suggestion(self.output, posteriors)
+                raise study.refusal("adaptive.output", f"unknown output. {remedy}")
+            for name in [self.output] if self.output else posteriors:
+                step, _ = target.measure(posteriors[name])
+                study.notify(
+                    f"{name}: {step.num_train} runs give the {target.statistic} to within "
+                    f"{step.half_width:.3g} (tolerance {step.tolerance:.3g})."
+                )
+            return posteriors
+
+        targets = {self.output: target} if self.output else target
+        return refine(analyse_aloud, targets, limit, start=self.start, batch=self.batch)
+
+
+def _installed_method(name: str) -> str:
+    find_regressor(name)
+    return name
+
+
+def _more_than_samples(count: int, num_samples: int) -> str:
+    return (
+        f"{count} training points are more than the {num_samples} samples. "
+        "Lower it, or raise num_samples."
+    )
+
+
+def _count_or_names(given: object) -> int | list[str]:
+    if isinstance(given, int) and not isinstance(given, bool) and given >= 0:
+        return int(given)
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, list | tuple) or not all(isinstance(n, str) for n in names):
+        raise ValueError(f"must be a count from 0 up, or a list of names, and found {given!r}.")
+    return list(names)
+
+
+def _model_or_file(given: object, info: ValidationInfo) -> Any:
+    kind = ReferenceFile if isinstance(given, dict) else ModelName
+    return TypeAdapter(kind).validate_python(given, context=info.context)
+
+
+CountOrNames = Annotated[
+    Any, PlainValidator(_count_or_names, json_schema_input_type=int | str | list[str])
+]
+ModelOrFile = Annotated[Any, PlainValidator(_model_or_file, json_schema_input_type=str | dict)]
+
+
+class BmfmcOptions(Iterator):
+    high_fidelity: ModelName
+    low_fidelity: Annotated[list[ModelName], BeforeValidator(as_list), Field(min_length=1)]
+    """One model, or several that are used side by side."""
+    chain: dict[ModelName, RunCount] = Field(default_factory=dict)
+    """Models between low and high fidelity, each with its number of runs."""
+    num_samples: SampleCount | None = None
+    """Low-fidelity runs. Default: all rows of `samples`."""
+    num_train: RunCount = 50
+    """High-fidelity runs; with `adaptive`, the most that may be run."""
+    sampling: Sampling = "random"
+    method: Annotated[Text, AfterValidator(_installed_method)] = "auto"
+    """auto, paper, or a regressor plugin."""
+    outputs: Pairs | None = None
+    """Names, or `high-fidelity output: low-fidelity output`. Default: all shared names."""
+    features: CountOrNames = None
+    """How many top-ranked inputs to use, or names of inputs and low-fidelity outputs."""
+    ranking: Literal["linear", "nonlinear"] | None = None
+    design: Literal["representative", "diverse", "binned"] | None = None
+    """Default: the runs chosen earlier, then the method's own design."""
+    explained_variance: float | None = Field(None, gt=0, le=1)
+    """The share of each field's variance to keep. Default: 0.95 for paper, else 0.99."""
+    field_order: PositiveInt | None = None
+    """The number of modes of each field, instead of `explained_variance`."""
+    adaptive: Adaptive | None = None
+    reference: ModelOrFile = None
+    """High-fidelity values to measure the error against: a model, or `{file, outputs}`."""
+
+    def model_post_init(self, _context: Any) -> None:
+        if self.high_fidelity in [*self.low_fidelity, *self.chain]:
+            raise refuse("high_fidelity", "this model is a cheaper one too. Name another.")
+        if not self.sampled_models:
+            raise refuse("chain", "the cheapest model runs on all samples. Leave it out of here.")
+        for name, count in self.chain.items():
+            if count < self.num_train:
+                raise refuse("chain", f"'{name}' needs num_train ({self.num_train}) runs or more.")
+        if self.explained_variance is not None and self.field_order is not None:
+            raise refuse("field_order", "give either this or explained_variance.")
+        if self.num_samples is not None and (problem := self._too_few(self.num_samples)):
+            raise refuse(*problem)
+
+    @field_validator("num_train")
+    @classmethod
+    def _within_samples(cls, count: int, info: ValidationInfo) -> int:
+        """Here too, so that it is reported along with mistakes in other keys."""
+        if count > (info.data.get("num_samples") or count):
+            raise ValueError(_more_than_samples(count, info.data["num_samples"]))
+        return count
+
+    @property
+    def sampled_models(self) -> list[str]:
+        """The models that run on every sample."""
+        return [name for name in dict.fromkeys(self.low_fidelity) if name not in self.chain]
+
+    def check_against(self, study: StudyContext, inputs: Inputs) -> None:
+        if problem := self._too_few(len(inputs)):
+            raise study.refusal(*problem)
+        if not np.any(inputs.values != inputs.values[0]):
+            raise study.refusal("type", "all samples are the same. Make a parameter random.")
+        if self.adaptive:
+            self.adaptive.target(study)
+
+    def _too_few(self, num_samples: int) -> tuple[str, str] | None:
+        for key, count in [
+            ("num_train", self.num_train),
+            *(("chain", n) for n in self.chain.values()),
+        ]:
+            if count > num_samples:
+                return key, _more_than_samples(count, num_samples)
+        return None

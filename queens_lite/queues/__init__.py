@@ -1,0 +1,1 @@
+"""The batch systems' commands, a module each."""

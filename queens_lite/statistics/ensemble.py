@@ -1,0 +1,247 @@
+"""From posterior draws of all HF values to a distribution with intervals.
+
+Each draw is sorted into fine bins, so every statistic is known per draw at a cost linear in the
+samples. The variance of the density over draws is the paper's double sum. A Bayesian bootstrap of
+the bins then adds the uncertainty of the finite sample.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+from scipy.special import ndtr
+
+from queens_lite.common.arrays import Draws, FloatArray, IndexArray, thinned
+from queens_lite.statistics.estimates import (
+    Convergence,
+    Density,
+    Distribution,
+    Estimate,
+    WidthShare,
+)
+from queens_lite.statistics.samples import proportion_bounds
+from queens_lite.statistics.smoothing import Grid, Smoother, bin_edges
+
+_PILOT_DRAWS = 32
+_PILOT_SAMPLES = 1000
+_KEPT_DRAWS = 64
+KEPT_SAMPLES = 4000
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """Histograms [draw, bin] of the draws, before Gaussian scatter of `noise_std` is added.
+
+    `pilot` is a sorted sample of the whole mixture. `kept` holds some draws at some samples.
+    """
+
+    edges: FloatArray
+    masses: FloatArray
+    means: FloatArray
+    variances: FloatArray
+    noise_std: float
+    num_samples: int
+    pilot: FloatArray
+    kept: FloatArray
+    convergence: Convergence
+
+    @property
+    def centres(self) -> FloatArray:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+
+@dataclass(frozen=True)
+class Summary:
+    distribution: Distribution
+    width_shares: dict[str, WidthShare]
+    density_error: float
+    smoothing: float
+
+
+def collect(
+    blocks: Iterable[Draws],
+    noise_std: float,
+    origin: float,
+    scale: float,
+    thresholds: Sequence[float],
+    rng: np.random.Generator,
+) -> Ensemble:
+    """Bin draws that stand for `origin + scale * draw`. Thresholds become edges, to be exact."""
+    stream = iter(blocks)
+    first = [next(stream)]
+    size = first[0].shape[1]
+    while sum(map(len, first)) < _PILOT_DRAWS and (block := next(stream, None)) is not None:
+        first.append(block)
+    step = -(-size // _PILOT_SAMPLES)
+    rows = [row[i % step :: step] for i, row in enumerate(chain.from_iterable(first))]
+    pilot = np.concatenate(rows[: 2 * _PILOT_DRAWS]).astype(float)
+    pilot = np.sort(pilot + noise_std * rng.standard_normal(len(pilot)))
+    reach = max(pilot[-1] - pilot[0], 1e-6) * np.geomspace(0.01, 30, 24)
+    limits = np.clip((np.asarray(thresholds) - origin) / scale, -1e30, 1e30)
+    wanted = np.r_[pilot[0] - reach, bin_edges(pilot), pilot[-1] + reach].astype(np.float32)
+    # A value that many samples share gets a bin of its own.
+    shared = pilot[1:][pilot[1:] == pilot[:-1]].astype(np.float32)
+    shared, repeats = np.unique(shared, return_counts=True)
+    shared = shared[repeats > len(pilot) / 200]
+    limits = limits[(limits > wanted[0]) & (limits < wanted[-1])].astype(np.float32)
+    edges = np.unique(np.r_[wanted, limits, shared, np.nextafter(shared, np.float32(-np.inf))])
+
+    counts, running_mean, running_variance = _running_moments(first)
+    below: list[IndexArray] = []
+    means, variances = [], []
+    kept: list[Draws] = []
+    for block in chain(first, stream):
+        if not np.isfinite(block).all():
+            raise ValueError("the regression predicted NaN or infinity")
+        stride = 1 + len(block) // 8
+        if len(kept) < _KEPT_DRAWS:
+            kept.extend(block[::stride, thinned(size, KEPT_SAMPLES)].copy()[:8])
+        block = np.sort(block.astype(np.float32, copy=False), axis=1)
+        below.extend(row.searchsorted(edges[1:-1], side="right") for row in block)
+        mean = block.mean(axis=1, keepdims=True)
+        block -= mean
+        means.append(mean[:, 0])
+        variances.append(np.square(block, out=block).mean(axis=1))
+    return Ensemble(
+        edges=origin + scale * edges.astype(float),
+        masses=np.diff(below, axis=1, prepend=0, append=size) / size,
+        means=origin + scale * np.concatenate(means).astype(float),
+        variances=scale**2 * np.concatenate(variances).astype(float),
+        noise_std=scale * noise_std,
+        num_samples=size,
+        pilot=origin + scale * pilot,
+        kept=origin + scale * np.array(kept, dtype=float),
+        convergence=Convergence(
+            counts, origin + scale * running_mean, scale * np.sqrt(running_variance + noise_std**2)
+        ),
+    )
+
+
+def _running_moments(blocks: list[Draws]) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Numbers of leading samples, with their mean and variance."""
+    size = blocks[0].shape[1]
+    counts = np.unique(np.geomspace(min(10, size), size, 40).round())
+    starts = np.r_[0, counts[:-1]].astype(np.intp)
+    moments = []
+    for power in (1, 2):
+        per_sample = np.mean([np.mean(block[:8] ** power, axis=0) for block in blocks], axis=0)
+        moments.append(np.cumsum(np.add.reduceat(per_sample.astype(float), starts)) / counts)
+    return counts, moments[0], np.maximum(moments[1] - moments[0] ** 2, 0)
+
+
+def summarise_ensemble(
+    ensemble: Ensemble,
+    quantiles: Sequence[float],
+    exceedance: Sequence[float],
+    credible_level: float,
+    grid: Grid,
+    rng: np.random.Generator,
+) -> Summary:
+    edges, size = ensemble.edges, ensemble.num_samples
+    levels = [(1 - credible_level) / 2, (1 + credible_level) / 2]
+    resampled = rng.standard_gamma(ensemble.masses * size)
+    resampled /= resampled.sum(axis=1, keepdims=True)
+    masses = np.stack([ensemble.masses, resampled])  # these samples, and the whole population
+    cdfs = _cdfs(ensemble, masses)
+    cdf = cdfs[0].mean(axis=0)
+    shares = {}
+
+    def estimate(name: str, draws: FloatArray, value: float | None = None) -> Estimate:
+        centre = float(np.median(draws[0])) if value is None else value
+        inner = np.quantile(draws[0], levels)
+        lower, upper = np.quantile(draws[1], levels)
+        lower, upper = min(lower, inner[0], centre), max(upper, inner[1], centre)
+        sampling = float(np.ptp(np.quantile(draws[1] - draws[0], levels)))
+        shares[name] = _width_share(float(np.ptp(inner)), sampling, *inner)
+        return Estimate(centre, float(lower), float(upper))
+
+    means, stds = _moments(ensemble, masses)
+    mean, std = estimate("mean", means), estimate("std", stds)
+    found_quantiles = {
+        level: estimate(
+            f"quantile {level:g}", _invert(cdfs, edges, level), float(_invert(cdf, edges, level))
+        )
+        for level in quantiles
+    }
+    unseen = float(proportion_bounds(0, size, levels[0])[1])  # what no sample could have shown
+    found_exceedance = {}
+    for limit in exceedance:
+        above = 1 - _evaluate(cdfs, edges, np.array([limit]))[..., 0]
+        value = estimate(f"exceedance {limit:g}", above, float(above[0].mean()))
+        lower, upper = min(value.lower, 1 - unseen), max(value.upper, unseen)
+        found_exceedance[limit] = Estimate(value.estimate, lower, upper)
+
+    smoother = Smoother.for_sample(ensemble.pilot, size, grid)
+    pdfs = masses @ smoother.kernels(ensemble.centres, ensemble.noise_std)
+    pdf = pdfs[0].mean(axis=0)
+    pdf_lower, pdf_upper = np.quantile(pdfs[1], levels, axis=0)
+    grid_cdf = _evaluate(cdf, edges, smoother.grid)
+    cdf_lower, cdf_upper = np.quantile(_evaluate(cdfs[1], edges, smoother.grid), levels, axis=0)
+    density = Density(
+        y=smoother.grid,
+        pdf=pdf,
+        pdf_std=pdfs[0].std(axis=0),
+        pdf_lower=np.minimum(pdf_lower, pdf),
+        pdf_upper=np.maximum(pdf_upper, pdf),
+        cdf=grid_cdf,
+        cdf_lower=np.minimum(cdf_lower, grid_cdf).clip(max=1 - unseen),
+        cdf_upper=np.maximum(cdf_upper, grid_cdf).clip(min=unseen),
+    )
+    gaps = np.abs([cdfs[1] - cdf, cdfs[0] - cdf, cdfs[1] - cdfs[0]]) @ np.gradient(edges)
+    total, regression, sampling = np.quantile(gaps, credible_level, axis=1) / (
+        std.estimate or np.inf
+    )
+    shares["density"] = _width_share(regression, sampling, 0.0, regression)
+    bandwidth = smoother.bandwidth(ensemble.pilot[thinned(len(ensemble.pilot), 200)])
+    return Summary(
+        Distribution(mean, std, found_quantiles, found_exceedance, density),
+        shares,
+        float(total),
+        max(float(np.median(bandwidth)), ensemble.noise_std),
+    )
+
+
+def _width_share(regression: float, sampling: float, lower: float, upper: float) -> WidthShare:
+    total = np.hypot(regression, sampling)
+    more_high, more_low = (1 - sampling / total, 1 - regression / total) if total else (0, 0)
+    return WidthShare(float(more_high), float(more_low), float(lower), float(upper))
+
+
+def mean_cdf(ensemble: Ensemble) -> FloatArray:
+    """The estimated CDF at the edges."""
+    return _cdfs(ensemble, ensemble.masses.mean(axis=0))
+
+
+def _cdfs(ensemble: Ensemble, masses: FloatArray) -> FloatArray:
+    """At the edges, with the scatter and without any smoothing."""
+    if ensemble.noise_std > 1e-7 * (ensemble.pilot[-1] - ensemble.pilot[0]):
+        scores = (ensemble.edges - ensemble.centres[:, None]) / ensemble.noise_std
+        steps = (scores > 0).astype(float)
+        near = np.abs(scores) < 7
+        steps[near] = ndtr(scores[near])
+        return np.asarray(np.clip(masses @ steps, 0, 1))
+    return np.insert(np.cumsum(masses, axis=-1), 0, 0, axis=-1).clip(0, 1)
+
+
+def _moments(ensemble: Ensemble, masses: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each draw's exact moments; the bins only supply what the bootstrap changes."""
+    offsets = ensemble.centres - np.median(ensemble.means)
+    means = masses @ offsets
+    variances = np.maximum(masses @ offsets**2 - means**2, 0)
+    ratios = np.divide(variances, variances[0], np.ones_like(variances), where=variances[0] > 0)
+    stds = np.sqrt(ensemble.variances * ratios + ensemble.noise_std**2)
+    return ensemble.means + (means - means[0]), stds
+
+
+def _evaluate(cdfs: FloatArray, edges: FloatArray, points: FloatArray) -> FloatArray:
+    position = np.interp(points, edges, np.arange(len(edges)))
+    left = np.minimum(position.astype(np.intp), len(edges) - 2)
+    return np.asarray(cdfs[..., left] + (position - left) * (cdfs[..., left + 1] - cdfs[..., left]))
+
+
+def _invert(cdfs: FloatArray, edges: FloatArray, level: float) -> FloatArray:
+    right = np.clip(np.sum(cdfs < level, axis=-1, keepdims=True), 1, len(edges) - 1)
+    lower, upper = np.take_along_axis(cdfs, right - 1, -1), np.take_along_axis(cdfs, right, -1)
+    weight = np.clip((level - lower) / np.maximum(upper - lower, 1e-300), 0, 1)
+    return np.asarray((edges[right - 1] + weight * (edges[right] - edges[right - 1]))[..., 0])

@@ -1,0 +1,63 @@
+"""What is known of one output's distribution, whichever method estimated it."""
+
+from dataclasses import dataclass
+
+from queens_lite.common.arrays import FloatArray
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A statistic and its interval, which covers the regression and the finite sample."""
+
+    estimate: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Density:
+    """A density on the grid `y`. `pdf_std` is the regression's share of its uncertainty alone."""
+
+    y: FloatArray
+    pdf: FloatArray
+    pdf_std: FloatArray
+    pdf_lower: FloatArray
+    pdf_upper: FloatArray
+    cdf: FloatArray
+    cdf_lower: FloatArray
+    cdf_upper: FloatArray
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Statistics and density of one output. `exceedance[t]` is P(y > t)."""
+
+    mean: Estimate
+    std: Estimate
+    quantiles: dict[float, Estimate]
+    exceedance: dict[float, Estimate]
+    density: Density
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """Mean and standard deviation as estimated from a growing number of samples."""
+
+    num_samples: FloatArray
+    mean: FloatArray
+    std: FloatArray
+
+
+@dataclass(frozen=True)
+class WidthShare:
+    """Where the width of an interval comes from.
+
+    `more_high` and `more_low` are the shares of the width that unlimited HF runs, or unlimited LF
+    samples, would remove. Widths add in squares, so the two need not sum to 1. `regression_lower`
+    and `regression_upper` bound the value that running HF on these very samples would give.
+    """
+
+    more_high: float
+    more_low: float
+    regression_lower: float
+    regression_upper: float

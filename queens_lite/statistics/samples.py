@@ -1,0 +1,148 @@
+"""Statistics of plain Monte Carlo samples, with intervals for the finite sample."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import bdtr, betaincinv, chdtri, stdtrit
+
+from queens_lite.common.arrays import FloatArray
+from queens_lite.statistics.estimates import Density, Distribution, Estimate
+from queens_lite.statistics.smoothing import Grid, Smoother, bin_edges, sorted_quantiles
+
+DEFAULT_QUANTILES = (0.05, 0.5, 0.95)
+_BOOTSTRAP_DRAWS = 400
+
+
+def summarise(
+    values: ArrayLike,
+    *,
+    quantiles: Sequence[float] = DEFAULT_QUANTILES,
+    exceedance: Sequence[float] = (),
+    credible_level: float = 0.95,
+    grid: Grid = None,
+    seed: int = 0,
+) -> Distribution:
+    """Estimate the distribution behind independent samples.
+
+    One value says nothing of the spread, so its intervals are infinite. Without a regression
+    `pdf_std` is zero; the band from `pdf_lower` to `pdf_upper` shows the sampling error.
+    """
+    check_request(quantiles, exceedance, credible_level)
+    ordered = np.sort(np.asarray(values, dtype=float), axis=None)
+    if not len(ordered) or not np.isfinite(ordered).all():
+        raise ValueError("statistics need at least one value, and all values must be finite")
+    tail = (1 - credible_level) / 2
+    mean, std = _moments(ordered, tail)
+    return Distribution(
+        mean=mean,
+        std=std,
+        quantiles={level: _quantile(ordered, level, tail) for level in quantiles},
+        exceedance={limit: _exceedance(ordered, limit, tail) for limit in exceedance},
+        density=_density(ordered, tail, grid, np.random.default_rng(seed)),
+    )
+
+
+def check_request(
+    quantiles: Sequence[float], exceedance: Sequence[float], credible_level: float
+) -> None:
+    if not 0 < credible_level < 1:
+        raise ValueError(f"credible_level must lie between 0 and 1, not {credible_level}")
+    if not all(0 < level < 1 for level in quantiles):
+        raise ValueError(f"quantiles must lie between 0 and 1, not {list(quantiles)}")
+    if not np.isfinite(exceedance).all():
+        raise ValueError(f"exceedance thresholds must be finite, not {list(exceedance)}")
+
+
+def proportion_bounds(hits: ArrayLike, size: int, tail: float) -> tuple[FloatArray, FloatArray]:
+    """Clopper-Pearson bounds, which hold even when no sample or every sample is a hit."""
+    count = np.asarray(hits, dtype=float)
+    lower = betaincinv(np.maximum(count, 1), size - count + 1, tail)
+    upper = betaincinv(count + 1, np.maximum(size - count, 1), 1 - tail)
+    return np.where(count > 0, lower, 0.0), np.where(count < size, upper, 1.0)
+
+
+def _moments(ordered: FloatArray, tail: float) -> tuple[Estimate, Estimate]:
+    size, first = len(ordered), float(ordered[0])
+    if size == 1:
+        return Estimate(first, -np.inf, np.inf), Estimate(0.0, 0.0, np.inf)
+    if first == ordered[-1]:
+        return Estimate(first, first, first), Estimate(0.0, 0.0, 0.0)
+    mean, std = float(ordered.mean()), float(ordered.std(ddof=1))
+    scores = (ordered - mean) / std
+    squares = scores * scores
+    below, above = _mean_margins(scores, tail)
+
+    # The variance is a mean of squares, which are always skewed. Few values cannot show their
+    # kurtosis, so the interval is never narrower than that of normal data unless there are many.
+    less, more = _mean_margins(squares - squares.mean(), tail)
+    lower, upper = np.exp(-less), np.exp(min(more, 1.0)) * max(more, 1.0)
+    if size < 100:
+        lower = min(lower, (size - 1) / chdtri(size - 1, tail))
+        upper = max(upper, (size - 1) / chdtri(size - 1, 1 - tail))
+    return (
+        Estimate(mean, mean - below * std, mean + above * std),
+        Estimate(std, float(std * np.sqrt(lower)), float(std * np.sqrt(upper))),
+    )
+
+
+def _mean_margins(centred: FloatArray, tail: float) -> tuple[float, float]:
+    """Student's margins below and above a mean, widened on the skewed side (Hall, 1992)."""
+    size, std = len(centred), float(centred.std(ddof=1))
+    if std == 0:
+        return 0.0, 0.0
+    t = float(stdtrit(size - 1, 1 - tail))
+    skew = float(np.mean((centred / std) ** 2 * (centred / std)))
+    a = abs(skew) / (3 * np.sqrt(size))
+    long = max(t, float((1 - np.cbrt(1 - 3 * a * (t + a / 2))) / a)) if a > 1e-9 else t
+    error = std / size**0.5
+    return (t * error, long * error) if skew > 0 else (long * error, t * error)
+
+
+def _quantile(ordered: FloatArray, level: float, tail: float) -> Estimate:
+    estimate = float(sorted_quantiles(ordered, level))
+    lower = -_upper_quantile_bound(-ordered[::-1], 1 - level, tail)
+    upper = _upper_quantile_bound(ordered, level, tail)
+    return Estimate(estimate, min(lower, estimate), max(upper, estimate))
+
+
+def _upper_quantile_bound(ordered: FloatArray, level: float, tail: float) -> float:
+    """An order statistic, valid for any distribution; past the largest, an exponential tail."""
+    size = len(ordered)
+    if size == 1:
+        return np.inf
+    rank = int(np.searchsorted(bdtr(np.arange(size), size, level), 1 - tail))
+    if rank < size:
+        return float(ordered[rank])
+    top = min(size - 1, max(3, round(size**0.5)))
+    decay = np.mean(ordered[-top:] - ordered[-top - 1]) * 2 * top / chdtri(2 * top, 0.8)
+    beyond_largest = 1 - tail ** (1 / size)
+    return float(ordered[-1] + decay * np.log(beyond_largest / (1 - level)))
+
+
+def _exceedance(ordered: FloatArray, limit: float, tail: float) -> Estimate:
+    hits = len(ordered) - int(np.searchsorted(ordered, limit, side="right"))
+    lower, upper = proportion_bounds(hits, len(ordered), tail)
+    return Estimate(hits / len(ordered), float(lower), float(upper))
+
+
+def _density(ordered: FloatArray, tail: float, grid: Grid, rng: np.random.Generator) -> Density:
+    size = len(ordered)
+    smoother = Smoother.for_sample(ordered, size, grid)
+    starts = np.unique(np.searchsorted(ordered, bin_edges(ordered)))
+    counts = np.diff(np.r_[starts, size])
+    kernels = smoother.kernels(np.add.reduceat(ordered, starts) / counts)
+    pdf = counts / size @ kernels
+    weights = rng.standard_gamma(counts, (_BOOTSTRAP_DRAWS, len(counts)))  # Bayesian bootstrap
+    draws = weights / weights.sum(axis=1, keepdims=True) @ kernels
+    lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
+    hits = np.searchsorted(ordered, smoother.grid, side="right")
+    return Density(
+        smoother.grid,
+        pdf,
+        np.zeros_like(pdf),
+        np.minimum(lower, pdf),
+        np.maximum(upper, pdf),
+        hits / size,
+        *proportion_bounds(hits, size, tail),
+    )

@@ -1,0 +1,97 @@
+"""Analysis on all cores. Forked helpers share this process's arrays and imports at no cost."""
+
+import ctypes
+import os
+import signal
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from multiprocessing.connection import Connection, Pipe, wait
+from typing import Any, NoReturn, TypeVar
+
+from queens_lite.common.errors import StudyFailed
+from queens_lite.system import activity
+from queens_lite.system.processes import available_cores, describe_exit
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_PR_SET_PDEATHSIG = 1
+_MOST_HELPERS = 16
+_own_cores: int | None = None
+"""In a helper: its share of the cores, for the work that it hands on."""
+
+
+def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """Like `map`. Only the results are pickled, and what `function` changes is lost.
+
+    Give each item its own seed, so that results do not depend on the number of cores.
+    """
+    cores = _own_cores or min(available_cores(), _MOST_HELPERS)
+    count = min(cores, len(items)) if sys.platform == "linux" else 1
+    if count < 2:
+        yield from map(function, items)
+        return
+    helpers: dict[Connection, int] = {}
+    try:
+        for _ in range(count):
+            ours, theirs = Pipe()
+            parent = os.getpid()
+            with warnings.catch_warnings(action="ignore"):  # Helpers use no other thread's locks.
+                process = os.fork()
+            if not process:
+                _serve(theirs, parent, cores // count, lambda place: function(items[place]))
+            theirs.close()
+            helpers[ours] = process
+        yield from _gather(helpers, len(items))
+    finally:
+        for connection, process in helpers.items():
+            connection.close()
+            os.kill(process, signal.SIGKILL)
+            os.waitpid(process, 0)
+
+
+def _gather(helpers: dict[Connection, int], total: int) -> Iterator[Any]:
+    idle, handed_out = list(helpers), 0
+    done: dict[int, Any] = {}
+    for wanted in range(total):
+        while wanted not in done:
+            # Helpers stay near the item that is awaited, so that few results wait in memory.
+            while idle and handed_out < min(total, wanted + 4 * len(helpers)):
+                idle.pop().send(handed_out)
+                handed_out += 1
+            for connection in wait(list(helpers)):
+                assert isinstance(connection, Connection)
+                try:
+                    place, content = connection.recv()
+                except (EOFError, ConnectionError):
+                    code = os.waitstatus_to_exitcode(os.waitpid(helpers.pop(connection), 0)[1])
+                    raise StudyFailed(
+                        f"A process of the analysis {describe_exit(code)}. Memory may have run "
+                        "out. Finished runs are kept."
+                    ) from None
+                if place == "progress":
+                    activity.show(content)
+                elif place == "error":
+                    raise content
+                else:
+                    done[place] = content
+                    idle.append(connection)
+        yield done.pop(wanted)
+
+
+def _serve(connection: Connection, parent: int, cores: int, work: Callable[[int], Any]) -> NoReturn:
+    global _own_cores
+    _own_cores = cores
+    try:
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its helpers.
+        with activity.watched(lambda line: connection.send(("progress", line))):
+            while os.getppid() == parent:
+                place = connection.recv()
+                connection.send((place, work(place)))
+    except Exception as error:
+        error.add_note(traceback.format_exc())
+        connection.send(("error", error))
+    finally:
+        os._exit(1)

@@ -1,0 +1,141 @@
+"""Running programs so that no process of theirs is left behind."""
+
+import contextlib
+import errno
+import json
+import os
+import select
+import signal
+import subprocess
+import sys
+import threading
+import weakref
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from queens_lite.common.errors import RunFailed, StudyFailed
+from queens_lite.common.text import duration
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+_per_thread = threading.local()
+
+
+class Supervisor:
+    """The handle of a supervisor process, which runs one command at a time."""
+
+    def __init__(self) -> None:
+        # Its own session shields it from Ctrl-C and from a kill of this process's group.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", str(Path(__file__).with_name("supervisor.py"))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+        )
+        assert self._process.stdin and self._process.stdout
+        self._requests, self._answers = self._process.stdin, self._process.stdout
+        self.close = weakref.finalize(self, _dismiss, self._process)
+
+    def start(
+        self,
+        command: Sequence[str | Path],
+        folder: Path,
+        log: Path,
+        environment: Mapping[str, str] | None = None,
+        stdin: Path | None = None,
+        timeout_seconds: float | None = None,
+    ) -> None:
+        request = {
+            "command": [str(argument) for argument in command],
+            "folder": str(folder.absolute()),
+            "log": str(log.absolute()),
+            "stdin": str(stdin.absolute()) if stdin else os.devnull,
+            "environment": {**os.environ, "PWD": str(folder.absolute()), **(environment or {})},
+            "timeout": timeout_seconds,
+        }
+        self._requests.write(json.dumps(request).encode() + b"\n")
+        self._requests.flush()
+        self._timeout_seconds = timeout_seconds
+
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def has_answer(self, within_seconds: float = 0) -> bool:
+        return bool(select.select([self._answers], [], [], within_seconds)[0])
+
+    def wait(self) -> int:
+        """The command's exit code, negative if a signal ended it."""
+        if not (line := self._answers.readline()):
+            pause_before_blaming_the_run()
+            raise StudyFailed("The process that supervises the solver was ended from outside.")
+        answer = json.loads(line)
+        if "exit_code" in answer:
+            return int(answer["exit_code"])
+        if "timed_out" in answer:
+            raise TimedOut(f"timed out after {duration(self._timeout_seconds or 0)}")
+        if answer["errno"] in DISK_FULL:
+            raise OSError(answer["errno"], answer["error"], answer["file"])
+        raise RunFailed(f"cannot start {answer['file']}: {answer['error']}")
+
+    def hang_up(self) -> None:
+        """Tells it to end its command and itself, without waiting for that."""
+        with contextlib.suppress(OSError):
+            self._requests.close()
+
+
+class TimedOut(RunFailed):
+    """A command used up its time."""
+
+
+def _dismiss(process: subprocess.Popen[bytes]) -> None:
+    for pipe in (process.stdin, process.stdout):
+        with contextlib.suppress(OSError):
+            assert pipe
+            pipe.close()
+    process.wait()
+
+
+def run_command(
+    command: Sequence[str | Path],
+    folder: Path,
+    *,
+    log: Path | None = None,
+    environment: Mapping[str, str] | None = None,
+    stdin: Path | None = None,
+    timeout_seconds: float | None = None,
+) -> int:
+    """Runs an argument list in `folder`, appends its output to `log`, and returns its exit code.
+
+    All its descendants end with it, at the timeout, or when the calling process dies.
+    """
+    supervisor: Supervisor | None = getattr(_per_thread, "supervisor", None)
+    if supervisor is None or not supervisor.is_alive():
+        supervisor = _per_thread.supervisor = Supervisor()
+    try:
+        log = log or folder / "run.log"
+        supervisor.start(command, folder, log, environment, stdin, timeout_seconds)
+        return supervisor.wait()
+    except RunFailed:
+        raise
+    except BaseException:
+        supervisor.close()
+        raise
+
+
+def pause_before_blaming_the_run() -> None:
+    """A batch system signals a job's processes in any order. Gives it time to reach this one."""
+    if seconds := os.environ.get("QUEENS_LITE_SIGNAL_DELAY"):
+        threading.Event().wait(float(seconds))
+
+
+def available_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    granted = os.environ.get("SLURM_CPUS_ON_NODE", "")
+    return min(cores, int(granted)) if granted.isdigit() else cores
+
+
+def describe_exit(code: int) -> str:
+    if code < 0 and -code in signal.valid_signals():
+        return f"was ended by signal {-code} ({signal.strsignal(-code)})"
+    return f"exited with code {code}"
