@@ -19,6 +19,7 @@ from queens_lite.common.text import duration
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
+_IDLE_SECONDS = {"helpers": 10.0, "scripts": 60.0}
 _per_thread = threading.local()
 
 
@@ -45,6 +46,7 @@ class Supervisor:
         environment: Mapping[str, str] | None = None,
         stdin: Path | None = None,
         timeout_seconds: float | None = None,
+        wait_for_children: bool = False,
     ) -> None:
         request = {
             "command": [str(argument) for argument in command],
@@ -53,6 +55,7 @@ class Supervisor:
             "stdin": str(stdin.absolute()) if stdin else os.devnull,
             "environment": {**os.environ, "PWD": str(folder.absolute()), **(environment or {})},
             "timeout": timeout_seconds,
+            "patience": _IDLE_SECONDS if wait_for_children else None,
         }
         self._requests.write(json.dumps(request).encode() + b"\n")
         self._requests.flush()
@@ -74,6 +77,12 @@ class Supervisor:
             return int(answer["exit_code"])
         if "timed_out" in answer:
             raise TimedOut(f"timed out after {duration(self._timeout_seconds or 0)}")
+        if "idle" in answer:
+            raise LeftIdle(
+                f"returned and left {', '.join(answer['idle'])} running, idle for "
+                f"{duration(_IDLE_SECONDS['scripts'])}, so its results may be incomplete. Let the "
+                "command wait for what it starts, or end it"
+            )
         if answer["errno"] in DISK_FULL:
             raise OSError(answer["errno"], answer["error"], answer["file"])
         raise RunFailed(f"cannot start {answer['file']}: {answer['error']}")
@@ -86,6 +95,10 @@ class Supervisor:
 
 class TimedOut(RunFailed):
     """A command used up its time."""
+
+
+class LeftIdle(RunFailed):
+    """A command left processes that do nothing now, and may or may not have more to write."""
 
 
 def _dismiss(process: subprocess.Popen[bytes]) -> None:
@@ -104,17 +117,24 @@ def run_command(
     environment: Mapping[str, str] | None = None,
     stdin: Path | None = None,
     timeout_seconds: float | None = None,
+    wait_for_children: bool = False,
 ) -> int:
     """Runs an argument list in `folder`, appends its output to `log`, and returns its exit code.
 
     All its descendants end with it, at the timeout, or when the calling process dies.
+
+    With `wait_for_children`, on Linux, those that outlive it are waited for while they work. Idle
+    helpers, such as a licence daemon, are ended. An idle script, or an idle program with a file in
+    `folder` open for writing, is waited for until the timeout; without one it raises RunFailed.
     """
     supervisor: Supervisor | None = getattr(_per_thread, "supervisor", None)
     if supervisor is None or not supervisor.is_alive():
         supervisor = _per_thread.supervisor = Supervisor()
     try:
         log = log or folder / "run.log"
-        supervisor.start(command, folder, log, environment, stdin, timeout_seconds)
+        supervisor.start(
+            command, folder, log, environment, stdin, timeout_seconds, wait_for_children
+        )
         return supervisor.wait()
     except RunFailed:
         raise

@@ -9,6 +9,7 @@ import contextlib
 import ctypes
 import json
 import os
+import re
 import select
 import signal
 import subprocess
@@ -17,6 +18,8 @@ import time
 from typing import Any
 
 GRACE_SECONDS = 2.0
+WORKING_SHARE_OF_A_CORE = 0.03
+INTERPRETERS = r"(ba|da|z|k|t?c)?sh|busybox|(python|perl|ruby|tclsh)[\d.]*|julia|R|node"
 PR_SET_CHILD_SUBREAPER = 36
 
 
@@ -51,6 +54,54 @@ def end_descendants(group: int) -> None:
             os.killpg(group, signal.SIGKILL)
 
 
+class Survivors:
+    """The descendants that outlive their command: the solver itself, or helpers that never end."""
+
+    def __init__(self, request: dict[str, Any]) -> None:
+        self._request = request
+        self._worked_at = self._looked_at = time.monotonic()
+        self._used = 0.0
+        self.names: list[str] = []
+
+    def look(self) -> str:
+        """Whether they are "working", idle "helpers", or "doubtful": idle, yet able to write."""
+        import psutil
+
+        now, used, names, may_write = time.monotonic(), sum(os.times()[2:4]), set(), False
+        for process in psutil.Process().children(recursive=True):
+            with contextlib.suppress(psutil.Error):
+                names.add(process.name())
+                used += sum(process.cpu_times()[:4])
+                if process.status() == psutil.STATUS_DISK_SLEEP:
+                    self._worked_at = now
+                may_write = may_write or self._may_write(process)
+        if used - self._used > WORKING_SHARE_OF_A_CORE * (now - self._looked_at):
+            self._worked_at = now
+        self._used, self._looked_at = used, now
+        if not self.names and names:
+            self.note(f"the command has returned. Waiting for {', '.join(sorted(names))}.")
+        self.names, idle = sorted(names), now - self._worked_at
+        patience = self._request["patience"]
+        if may_write:
+            return "doubtful" if idle > patience["scripts"] else "working"
+        is_inert = bool(names) and names <= {"sleep", "tail"}
+        return "helpers" if is_inert or idle > patience["helpers"] else "working"
+
+    def _may_write(self, process: Any) -> bool:
+        """A script can go on after any pause, and so can a program with a result file open."""
+        if re.fullmatch(INTERPRETERS, os.path.basename(process.exe())):  # noqa: PTH119
+            return True
+        folder, log = (os.path.realpath(self._request[key]) for key in ("folder", "log"))
+        return any(
+            file.path.startswith(folder + os.sep) and file.path != log and file.mode != "r"
+            for file in process.open_files()
+        )
+
+    def note(self, text: str) -> None:
+        with contextlib.suppress(OSError), open(self._request["log"], "a") as log:  # noqa: PTH123
+            log.write(f"\nqueens-lite: {text}\n")
+
+
 def supervise(request: dict[str, Any], signals: int) -> dict[str, Any] | None:
     """The answer to one request, or None if the supervisor must stop."""
     try:
@@ -69,14 +120,28 @@ def supervise(request: dict[str, Any], signals: int) -> dict[str, Any] | None:
     except ValueError as error:
         return {"errno": 0, "error": str(error), "file": request["command"][0]}
     deadline = time.monotonic() + (request["timeout"] or float("inf"))
+    survivors, look_at = None, 0.0
     try:
-        while process.poll() is None:
-            if (left := deadline - time.monotonic()) <= 0:
+        while True:
+            now, pause = time.monotonic(), 3600.0
+            if (code := process.poll()) is not None:
+                if not request["patience"] or code < 0 or not has_children():
+                    return {"exit_code": code}
+                if survivors is None:
+                    survivors, look_at = Survivors(request), now + 0.2
+                if now >= look_at:
+                    verdict, look_at = survivors.look(), now + 1
+                    if verdict == "helpers":
+                        survivors.note(f"ending {', '.join(survivors.names)}, which did nothing.")
+                        return {"exit_code": code}
+                    if verdict == "doubtful" and not request["timeout"]:
+                        return {"idle": survivors.names}
+                pause = look_at - now
+            if now >= deadline:
                 return {"timed_out": True}
-            ready = select.select([0, signals], [], [], min(left, 3600))[0]
+            ready = select.select([0, signals], [], [], min(pause, deadline - now))[0]
             if 0 in ready or (ready and told_to_stop(signals)):
                 return None
-        return {"exit_code": process.returncode}
     finally:
         end_descendants(process.pid)
 
