@@ -23,7 +23,7 @@ def leave_one_out(draws: FloatArray, observed: FloatArray, credible_level: float
 def relation(
     ensemble: Ensemble,
     low: FloatArray,
-    train: IndexArray,
+    train_low: FloatArray,
     high: FloatArray,
     credible_level: float,
     rng: np.random.Generator,
@@ -41,7 +41,7 @@ def relation(
         band = np.quantile(draws[:, group] - trend, [0.5, tail, 1 - tail])
         curve.append([x[group].mean(), *band])
     shown = thinned(len(x), 1000)
-    return Relation(low[train], high, x[shown], draws[0, shown], *np.array(curve).T)
+    return Relation(train_low, high, x[shown], draws[0, shown], *np.array(curve).T)
 
 
 def contributions(
@@ -73,7 +73,7 @@ def contributions(
         return float(explained.var()) / total
 
     shares = {LOW_FIDELITY: take(curves(low[rows]))}
-    values = inputs.values[rows]
+    values = inputs.values[: len(low)][rows]
     columns: dict[str, list[int]] = {}
     for column in features:
         columns.setdefault(inputs.sources[column], []).append(column)

@@ -1,7 +1,7 @@
 """Inputs as the regression sees them: fields reduced to modes, every column standardised."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,23 @@ Columns = ArrayLike | Mapping[str, ArrayLike]
 _EXACT_MODES_LIMIT = 600
 _RANDOMISED_MODES = 200
 _ROWS_FOR_MODES = 20_000
+_ROWS_PER_BLOCK = 4096
+
+
+@dataclass(frozen=True)
+class Projection:
+    """From one input to its columns: `(values - centre) @ vectors / scale`; a scalar has none."""
+
+    centre: FloatArray
+    scale: FloatArray
+    vectors: FloatArray | None = None
+
+    def __call__(self, values: FloatArray) -> FloatArray:
+        if self.vectors is None:
+            return np.asarray((values - self.centre) / self.scale)[:, None]
+        starts = range(0, len(values), _ROWS_PER_BLOCK)
+        blocks = [(values[s : s + _ROWS_PER_BLOCK] - self.centre) @ self.vectors for s in starts]
+        return np.asarray(np.concatenate(blocks) / self.scale)
 
 
 @dataclass(frozen=True)
@@ -31,6 +48,27 @@ class ReducedInputs:
     amplitudes: FloatArray
     fields: dict[str, FieldReduction]
     constants: tuple[str, ...]
+    projections: dict[str, Projection] = field(default_factory=dict)
+
+    def transform(self, inputs: "Columns | ReducedInputs", what: str = "inputs") -> FloatArray:
+        """The same columns for other points, given in the form that `reduce_inputs` got."""
+        if isinstance(inputs, ReducedInputs):
+            if inputs.projections is not self.projections:
+                raise ValueError(f"{what} were reduced on their own; pass them unreduced")
+            return inputs.values
+        arrays = named_arrays(inputs, "x", what)
+        reduced = np.empty((len(next(iter(arrays.values()))), len(self.names)), order="F")
+        for name in dict.fromkeys(self.sources):
+            if name not in arrays or name not in self.projections:
+                raise ValueError(f"{what} lack '{name}'; they have {', '.join(list(arrays)[:20])}")
+            projection, first = self.projections[name], self.sources.index(name)
+            if arrays[name].shape[1:] != projection.centre.shape:
+                raise ValueError(
+                    f"{what}: a row of '{name}' has the shape {arrays[name].shape[1:]}, "
+                    f"but in the fit it had {projection.centre.shape}"
+                )
+            reduced[:, first : first + projection.scale.size] = projection(arrays[name])
+        return reduced
 
 
 @single_threaded()
@@ -47,31 +85,36 @@ def reduce_inputs(
     if order is not None and order < 1:
         raise ValueError(f"a field needs an order of at least 1, not {order}")
     arrays = named_arrays(inputs, "x", "inputs")
-    columns: list[FloatArray] = []
     names: list[str] = []
     sources: list[str] = []
     amplitudes: list[float] = []
-    fields = {}
+    fields, projections = {}, {}
     for name, values in arrays.items():
         if not np.any(values != values[0]):
             continue
         if values.ndim == 1:
-            columns.append(values)
+            projections[name] = Projection(*_centre_and_scale(values))
             names.append(name)
             amplitudes.append(1.0)
         else:
-            modes, fields[name] = _karhunen_loeve(values, explained_variance, order)
-            columns.extend(modes.T)
-            names.extend(f"{name} mode {number + 1}" for number in range(modes.shape[1]))
-            amplitudes.extend(modes.std(axis=0) / modes[:, 0].std())
+            projections[name], fields[name] = _karhunen_loeve(values, explained_variance, order)
+            scale = projections[name].scale
+            names.extend(f"{name} mode {number + 1}" for number in range(len(scale)))
+            amplitudes.extend(scale / scale[0])
         sources.extend([name] * (len(names) - len(sources)))
-    reduced = np.empty((len(next(iter(arrays.values()))), len(columns)), order="F")
-    for index, column in enumerate(columns):
-        reduced[:, index] = standardise(column)
     constants = tuple(sorted(arrays.keys() - set(sources)))
-    return ReducedInputs(
-        reduced, tuple(names), tuple(sources), np.array(amplitudes), fields, constants
+    empty = ReducedInputs(
+        np.empty(0), (*names,), (*sources,), np.array(amplitudes), fields, constants, projections
     )
+    return replace(empty, values=empty.transform(arrays))
+
+
+def _centre_and_scale(values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Mean and standard deviation, safe from overflow and from a large offset."""
+    shifted = values - values[0]
+    size = np.abs(shifted).max()
+    shifted /= size
+    return np.asarray(values[0] + size * shifted.mean()), np.asarray(size * shifted.std())
 
 
 def named_arrays(columns: Columns, prefix: str, what: str) -> dict[str, FloatArray]:
@@ -131,13 +174,13 @@ def normal_scores(values: FloatArray) -> FloatArray:
 
 
 def _karhunen_loeve(
-    field: FloatArray, explained_variance: float, order: int | None
-) -> tuple[FloatArray, FieldReduction]:
+    values: FloatArray, explained_variance: float, order: int | None
+) -> tuple[Projection, FieldReduction]:
     """The modes come from the samples, so a field read from a file needs no kernel."""
-    mean = field.mean(axis=0)
-    centred = field[thinned(len(field), _ROWS_FOR_MODES)] - mean
+    mean = values.mean(axis=0)
+    centred = values[thinned(len(values), _ROWS_FOR_MODES)] - mean
     wanted = max(_RANDOMISED_MODES, 2 * (order or 0))
-    if field.shape[1] <= max(_EXACT_MODES_LIMIT, wanted):
+    if values.shape[1] <= max(_EXACT_MODES_LIMIT, wanted):
         variances, vectors = np.linalg.eigh(centred.T @ centred)
     else:  # a randomised range finder with one power iteration (Halko et al., 2011)
         basis = centred.T @ np.random.default_rng(0).standard_normal((len(centred), wanted))
@@ -151,7 +194,5 @@ def _karhunen_loeve(
     kept = min(order or int(np.searchsorted(explained, explained_variance)) + 1, rank)
     vectors = vectors[:, :kept]
     vectors = vectors * np.sign(np.linspace(1, 2, len(vectors)) @ vectors + 1e-300)
-    blocks = [
-        (field[start : start + 4096] - mean) @ vectors for start in range(0, len(field), 4096)
-    ]
-    return np.concatenate(blocks), FieldReduction(explained[: max(2 * kept, 20)], kept)
+    scale = Projection(mean, np.ones(kept), vectors)(values).std(axis=0)
+    return Projection(mean, scale, vectors), FieldReduction(explained[: max(2 * kept, 20)], kept)

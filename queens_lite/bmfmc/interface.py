@@ -8,14 +8,15 @@ from numpy.typing import ArrayLike
 
 from queens_lite.bmfmc import design as designs
 from queens_lite.bmfmc.inputs import Columns, ReducedInputs, low_fidelity_columns, reduce_inputs
-from queens_lite.bmfmc.posterior import Fit, Stage
+from queens_lite.bmfmc.low_columns import LowColumns
+from queens_lite.bmfmc.posterior import Fit
 from queens_lite.bmfmc.ranking import Ranking, best_first, dependence
 from queens_lite.bmfmc.regression import (
-    ConstantRegression,
     RegressionData,
     Regressor,
     find_regressor,
 )
+from queens_lite.bmfmc.stages import Stage
 from queens_lite.common.arrays import FloatArray, IndexArray
 from queens_lite.system.threads import single_threaded
 
@@ -88,14 +89,31 @@ def fit(
     features: Features = None,
     ranking: Ranking | None = None,
     seed: int = 0,
+    population: int | None = None,
+    further: Columns | None = None,
+    candidates: Columns | None = None,
 ) -> Fit:
     """Learn HF from its values `high` at the rows `train`.
 
     Further columns of `low` are LF models side by side, or other LF outputs. `features` is a number
     of top-ranked inputs, or their names; by default the method chooses.
+
+    Only the leading `population` rows are samples of the input distribution, and count in
+    statistics. Later rows only teach. `further` holds many more draws of the inputs, without LF
+    runs: `auto` carries them through an emulator of LF, if that proves better. `candidates` are
+    LF's other outputs, and its fields as 2-D arrays, which `auto` uses where they help.
     """
     return fit_chain(
-        inputs, low, [(train, high)], method=method, features=features, ranking=ranking, seed=seed
+        inputs,
+        low,
+        [(train, high)],
+        method=method,
+        features=features,
+        ranking=ranking,
+        seed=seed,
+        population=population,
+        further=further,
+        candidates=candidates,
     )
 
 
@@ -109,6 +127,9 @@ def fit_chain(
     features: Features = None,
     ranking: Ranking | None = None,
     seed: int = 0,
+    population: int | None = None,
+    further: Columns | None = None,
+    candidates: Columns | None = None,
 ) -> Fit:
     """Fit a chain of models, given as (rows, values) from the second cheapest up to HF.
 
@@ -119,25 +140,44 @@ def fit_chain(
     name = method if isinstance(method, str) else getattr(method, "__name__", "custom")
     regressor = find_regressor(method) if isinstance(method, str) else method
     reduced = as_reduced(inputs, name)
-    columns, low_names = low_fidelity_columns(low, len(reduced.values))
+    size = len(reduced.values)
+    if population is not None and not 2 <= population <= size:
+        raise ValueError(f"population must lie between 2 and the {size} rows, not {population}")
+    is_auto = getattr(regressor, "uses_all_of_low", False)
+    layout, columns = LowColumns.of(low, candidates if is_auto else None, size)
+    more = (
+        reduced.transform(further, "the further inputs")
+        if is_auto and further is not None
+        else None
+    )
     ranking = ranking or ("linear" if name == "paper" else "nonlinear")
     rng = np.random.default_rng(seed)
     stages: list[Stage] = []
     for rows, values in levels:
-        train, high = _training_data(rows, values, len(columns))
+        train, high = _training_data(rows, values, size)
         if stages:
             if not np.isin(train, stages[-1].data.train).all():
                 raise ValueError("in a chain, each level's rows must be among the previous level's")
-            columns = stages[-1].extend(columns, 64, rng)
-        scores = dependence(reduced.values, columns[:, 0], ranking)
+            columns = stages[-1].extend(columns, rng)
+        scores = dependence(reduced.values[:population], columns[:population, 0], ranking)
         origin = float(np.median(high))
         scale = float(np.std(high - origin)) or abs(origin) or 1.0
         chosen = _feature_columns(features, reduced, scores)
         standard = (high - origin) / scale
-        data = RegressionData(reduced, columns, train, standard, origin, scale, scores, chosen)
-        regression = regressor(data, rng) if np.ptp(high) else ConstantRegression(data)
-        stages.append(Stage(data, high, regression))
-    return Fit(stages, name, low_names, seed)
+        data = RegressionData(
+            reduced,
+            columns,
+            train,
+            standard,
+            origin,
+            scale,
+            scores,
+            chosen,
+            population,
+            layout.num_candidates,
+        )
+        stages.append(Stage(data, high, regressor, rng))
+    return Fit(stages, name, layout, more, seed)
 
 
 def as_reduced(inputs: Columns | ReducedInputs, method: str) -> ReducedInputs:

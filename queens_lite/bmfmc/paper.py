@@ -8,7 +8,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from queens_lite.bmfmc.inputs import safe_scale
 from queens_lite.bmfmc.ranking import best_first
-from queens_lite.bmfmc.regression import Regression, RegressionData, squared_distances
+from queens_lite.bmfmc.regression import FunctionRegression, RegressionData, squared_distances
 from queens_lite.common.arrays import Draws, FloatArray, thinned
 
 DEFAULT_FEATURES = 2
@@ -18,11 +18,11 @@ _MAX_FACTOR_ENTRIES = 100_000_000
 _MANY_SAMPLES = 2_000_000
 
 
-class PaperRegression(Regression):
+class PaperRegression(FunctionRegression):
     """The recipe of Nitzler et al."""
 
     def __init__(self, data: RegressionData, rng: np.random.Generator) -> None:
-        self._data = data
+        self.data = data
         default = best_first(data.dependence)[:DEFAULT_FEATURES]
         self.features = default if data.features is None else data.features
         self._low_mean, self._low_std = data.low.mean(axis=0), safe_scale(data.low.std(axis=0))
@@ -35,19 +35,26 @@ class PaperRegression(Regression):
         self._whiten = solve_triangular(factor, np.eye(len(points)), lower=True)
         self._white_gaps = self._whiten @ gaps
 
-    def points(self, low: FloatArray) -> FloatArray:
+    def points(self, low: FloatArray, inputs: FloatArray | None = None) -> FloatArray:
         """The paper's z: the standardised LF outputs and the informative features."""
-        inputs = self._data.inputs.values[:, self.features]
+        inputs = (self.data.inputs.values if inputs is None else inputs)[:, self.features]
         return np.hstack([(low - self._low_mean) / self._low_std, inputs])
 
-    def draw(self, low: FloatArray, count: int, rng: np.random.Generator) -> Iterator[Draws]:
-        mean, factor, remainder = self._factorise(low, rng)
+    def draw_at(
+        self,
+        inputs: FloatArray,
+        low: FloatArray,
+        count: int,
+        rng: np.random.Generator,
+        scatter_rng: np.random.Generator,
+    ) -> Iterator[Draws]:
+        mean, factor, remainder = self._factorise(inputs, low, rng)
         weights = _balanced_normals(-(-count // 2), len(factor), rng)
         # What the factor leaves out is short-ranged, so it is drawn independently per sample.
         matters = np.mean(remainder**2) > 0.01 * max(self.noise_std**2, 1e-6)
         # Windows into one pool of normal numbers are as good as fresh ones, and far cheaper.
-        pool = rng.standard_normal(len(low) + 20_000, dtype=np.float32)
-        starts = rng.choice(20_000, len(weights), replace=False)
+        pool = scatter_rng.standard_normal(len(low) + 20_000, dtype=np.float32)
+        starts = scatter_rng.choice(20_000, len(weights), replace=len(weights) > 20_000)
         step = 16 if len(low) <= _MANY_SAMPLES else 4
         for start in range(0, len(weights), step):
             offsets = weights[start : start + step] @ factor
@@ -61,11 +68,11 @@ class PaperRegression(Regression):
 
     def leave_one_out(self, count: int, rng: np.random.Generator) -> FloatArray:
         variance = 1 / np.sum(self._whiten**2, axis=0)
-        mean = self._data.high - self._white_gaps @ self._whiten * variance
+        mean = self.data.high - self._white_gaps @ self._whiten * variance
         return np.asarray(mean + np.sqrt(variance) * _balanced_normals(count, 1, rng))
 
     def _prior_mean(self, low: FloatArray) -> FloatArray:
-        return (low[:, 0] - self._data.origin) / self._data.scale
+        return (low[:, 0] - self.data.origin) / self.data.scale
 
     def _kernel(self, first: FloatArray, second: FloatArray) -> Draws:
         values = squared_distances(first, second)
@@ -74,13 +81,15 @@ class PaperRegression(Regression):
         values *= self.signal_std**2
         return values
 
-    def _factorise(self, low: FloatArray, rng: np.random.Generator) -> tuple[Draws, Draws, Draws]:
+    def _factorise(
+        self, inputs: FloatArray, low: FloatArray, rng: np.random.Generator
+    ) -> tuple[Draws, Draws, Draws]:
         """The mean, a low-rank root of the covariance, and the standard deviation left over."""
-        points = self.points(low)
-        limit = min(_MAX_RANK, _MAX_FACTOR_ENTRIES // len(points))
-        pivots, explained, root = self._pivots(
-            points[thinned(len(points), _CANDIDATES)], limit, rng
-        )
+        points, own = self.points(low, inputs), thinned(len(self.data.low), _CANDIDATES)
+        limit = min(_MAX_RANK, _MAX_FACTOR_ENTRIES // len(self.data.low))
+        # Pivots among the fit's own samples make the functions the same at any points.
+        candidates = self.points(self.data.low[own], self.data.inputs.values[own])
+        pivots, explained, root = self._pivots(candidates, limit, rng)
         inverse_root = np.linalg.inv(root)
         mean, remainder = np.empty((2, len(points)), np.float32)
         factor = np.empty((len(pivots), len(points)), np.float32)

@@ -19,7 +19,9 @@ class RegressionData:
 
     `low` has one column per LF output, the main one first. `high` and all draws are standardised:
     the output is `origin + scale * high`. `dependence` scores each input by its effect on the LF
-    output. `features` are the columns of `inputs` that the user chose, if any.
+    output. `features` are the columns of `inputs` that the user chose, if any. Only the leading
+    `population` rows are samples of the input distribution; None stands for all. The last
+    `num_candidates` columns of `low` may well be of no use, and only `auto` gets such columns.
     """
 
     inputs: ReducedInputs
@@ -30,6 +32,8 @@ class RegressionData:
     scale: float
     dependence: FloatArray
     features: IndexArray | None
+    population: int | None = None
+    num_candidates: int = 0
 
 
 class Regression(ABC):
@@ -54,18 +58,49 @@ class Regression(ABC):
         """Draws [draw, run] of each HF run, scatter included, given only the other runs."""
 
 
-class ConstantRegression(Regression):
+#: Takes LF columns, a count, and the generators of the functions and of the point-wise scatter.
+Drawer = Callable[[FloatArray, int, np.random.Generator, np.random.Generator], Iterator[Draws]]
+
+
+class FunctionRegression(Regression):
+    """A regression whose draws are functions, which can be evaluated at any inputs."""
+
+    data: RegressionData
+
+    @abstractmethod
+    def draw_at(
+        self,
+        inputs: FloatArray,
+        low: FloatArray,
+        count: int,
+        rng: np.random.Generator,
+        scatter_rng: np.random.Generator,
+    ) -> Iterator[Draws]:
+        """Like `draw`, at reduced `inputs`. The functions depend on `rng`, not on the points."""
+
+    def draw(self, low: FloatArray, count: int, rng: np.random.Generator) -> Iterator[Draws]:
+        return self.draw_at(self.data.inputs.values, low, count, rng, rng)
+
+
+class ConstantRegression(FunctionRegression):
     """For HF runs that all gave the same value, from which no method can learn a spread."""
 
     def __init__(self, data: RegressionData) -> None:
-        self._high, self.features = data.high, data.train[:0]
+        self.data, self.features = data, data.train[:0]
 
-    def draw(self, low: FloatArray, count: int, rng: np.random.Generator) -> Iterator[Draws]:
+    def draw_at(
+        self,
+        inputs: FloatArray,
+        low: FloatArray,
+        count: int,
+        rng: np.random.Generator,
+        scatter_rng: np.random.Generator,
+    ) -> Iterator[Draws]:
         for start in range(0, count, 8):
-            yield np.full((min(8, count - start), len(low)), self._high[0], np.float32)
+            yield np.full((min(8, count - start), len(low)), self.data.high[0], np.float32)
 
     def leave_one_out(self, count: int, rng: np.random.Generator) -> FloatArray:
-        return np.tile(self._high, (count, 1))
+        return np.tile(self.data.high, (count, 1))
 
 
 Regressor = Callable[[RegressionData, np.random.Generator], Regression]
