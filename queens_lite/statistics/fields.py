@@ -1,0 +1,148 @@
+"""What is known of a curve or field, point by point, and its plain Monte Carlo estimate."""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from queens_lite.common.arrays import Draws, FloatArray
+
+NUM_PATHS = 8
+_VALUES_PER_CHUNK = 2**20
+
+
+@dataclass(frozen=True)
+class Band:
+    """A statistic at every point, and its interval there. The intervals hold point by point."""
+
+    estimate: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+
+
+@dataclass(frozen=True)
+class FieldDistribution:
+    """Statistics of one field output. `paths` [path, point] are a few of its samples."""
+
+    mean: Band
+    std: Band
+    quantiles: dict[float, Band]
+    paths: FloatArray
+
+    @classmethod
+    def from_table(
+        cls, table: FloatArray, quantiles: Sequence[float], paths: FloatArray
+    ) -> "FieldDistribution":
+        """`table` is laid out as `pointwise_table` returns it."""
+        mean, std, *rest = (Band(*rows) for rows in table.swapaxes(0, 1))
+        return cls(mean, std, dict(zip(quantiles, rest, strict=True)), paths)
+
+
+def summarise_field(
+    values: ArrayLike,
+    *,
+    quantiles: Sequence[float] = (0.05, 0.5, 0.95),
+    credible_level: float = 0.95,
+    seed: int = 0,
+) -> FieldDistribution:
+    """Estimate the distribution behind independent samples [sample, point] of a field.
+
+    One sample says nothing of the spread, so its intervals are infinite.
+    """
+    from queens_lite.statistics.samples import check_request
+
+    check_request(quantiles, (), credible_level)
+    field = np.asarray(values, dtype=float)
+    if field.ndim != 2 or not field.size:
+        raise ValueError(f"a field needs values by sample and point, not the shape {field.shape}")
+    tables = []
+    for points in chunks(field.shape[1], len(field)):
+        ordered = np.array(field[:, points].T, order="C")
+        if not np.isfinite(ordered).all():
+            raise ValueError("statistics need values that are all finite")
+        ordered.sort()
+        tables.append(pointwise_table(ordered, quantiles, (1 - credible_level) / 2))
+    paths = field[path_rows(len(field), seed)]
+    return FieldDistribution.from_table(np.concatenate(tables, axis=-1), quantiles, paths)
+
+
+def chunks(size: int, depth: int) -> Iterator[slice]:
+    """Slices of an axis that keep an array small, if each entry has `depth` values."""
+    length = max(1, _VALUES_PER_CHUNK // depth)
+    return (slice(start, min(start + length, size)) for start in range(0, size, length))
+
+
+def path_rows(size: int, seed: int) -> list[int]:
+    """The samples to show as paths."""
+    return sorted(np.random.default_rng(seed).choice(size, min(size, NUM_PATHS), replace=False))
+
+
+def pointwise_estimates(ordered: Draws, quantiles: Sequence[float]) -> FloatArray:
+    """The mean, the standard deviation and the quantiles of values sorted along the last axis."""
+    size = ordered.shape[-1]
+    middle = ordered[..., size // 2]
+    offsets = ordered - middle[..., None]  # exactly zero at a fixed point
+    shift = offsets.mean(axis=-1).astype(float)
+    squares = np.einsum("...i,...i->...", offsets, offsets) - size * shift**2
+    rows = [middle + shift, np.sqrt(np.maximum(squares, 0) / max(size - 1, 1))]
+    for level in quantiles:
+        below, share = divmod(level * (size - 1), 1)
+        first, second = ordered[..., int(below)], ordered[..., min(int(below) + 1, size - 1)]
+        rows.append(first + share * (second - first))
+    return np.array(rows, dtype=float)
+
+
+def pointwise_table(ordered: FloatArray, quantiles: Sequence[float], tail: float) -> FloatArray:
+    """[estimate | lower | upper, statistic, point], by the rules of `summarise` for one value."""
+    from scipy.special import chdtri
+
+    size = ordered.shape[1]
+    estimates = pointwise_estimates(ordered, quantiles)
+    lower, upper = np.full_like(estimates, -np.inf), np.full_like(estimates, np.inf)
+    lower[1] = 0
+    if size > 1:
+        mean, std = estimates[:2]
+        scores = (ordered - mean[:, None]) / np.where(std > 0, std, 1)[:, None]
+        below, above = _mean_margins(scores, tail)
+        lower[0], upper[0] = mean - below * std, mean + above * std
+        scores *= scores
+        less, more = _mean_margins(scores - scores.mean(axis=1, keepdims=True), tail)
+        least, most = np.exp(-less), np.exp(np.minimum(more, 1)) * np.maximum(more, 1)
+        if size < 100:
+            least = np.minimum(least, (size - 1) / chdtri(size - 1, tail))
+            most = np.maximum(most, (size - 1) / chdtri(size - 1, 1 - tail))
+        lower[1], upper[1] = std * np.sqrt(least), std * np.sqrt(most)
+        for row, level in enumerate(quantiles, 2):
+            lower[row] = -_upper_quantile_bound(-ordered[:, ::-1], 1 - level, tail)
+            upper[row] = _upper_quantile_bound(ordered, level, tail)
+    return np.array([estimates, np.minimum(lower, estimates), np.maximum(upper, estimates)])
+
+
+def _mean_margins(centred: FloatArray, tail: float) -> tuple[FloatArray, FloatArray]:
+    """Student's margins below and above each mean, widened on the skewed side (Hall, 1992)."""
+    from scipy.special import stdtrit
+
+    size = centred.shape[1]
+    squares = centred * centred
+    std = np.sqrt(squares.sum(axis=1) / (size - 1))
+    skew = np.einsum("ij,ij->i", squares, centred) / size / np.where(std > 1e-50, std, 1) ** 3
+    t = stdtrit(size - 1, 1 - tail)
+    a = np.maximum(np.abs(skew) / (3 * size**0.5), 1e-9)
+    long = np.maximum(t, (1 - np.cbrt(1 - 3 * a * (t + a / 2))) / a)
+    error = std / size**0.5
+    return np.where(skew > 0, t, long) * error, np.where(skew > 0, long, t) * error
+
+
+def _upper_quantile_bound(ordered: FloatArray, level: float, tail: float) -> FloatArray:
+    """An order statistic, valid for any distribution; past the largest, an exponential tail."""
+    from scipy.special import bdtr, chdtri
+
+    size = ordered.shape[1]
+    rank = bisect_left(range(size), 1 - tail, key=lambda count: float(bdtr(count, size, level)))
+    if rank < size:
+        return ordered[:, rank]
+    top = min(size - 1, max(3, round(size**0.5)))
+    decay = (ordered[:, -top:].mean(axis=1) - ordered[:, -top - 1]) * 2 * top / chdtri(2 * top, 0.8)
+    return np.asarray(ordered[:, -1] + decay * np.log((1 - tail ** (1 / size)) / (1 - level)))
