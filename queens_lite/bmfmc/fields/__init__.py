@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from queens_lite.bmfmc.fields.fit import FieldFit
-    from queens_lite.bmfmc.fields.interface import fit_field
+    from queens_lite.bmfmc.fields.interface import fit_field, leading_scores
 
-__all__ = ["FieldFit", "fit_field"]
+__all__ = ["FieldFit", "fit_field", "leading_scores"]
 
 if not TYPE_CHECKING:
 

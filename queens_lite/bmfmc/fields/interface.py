@@ -7,12 +7,16 @@ from queens_lite.bmfmc.fields.checks import checked_rows, low_fields
 from queens_lite.bmfmc.fields.errors import ErrorModel
 from queens_lite.bmfmc.fields.features import build_features
 from queens_lite.bmfmc.fields.fit import FieldFit, Low
+from queens_lite.bmfmc.fields.modes import find_modes
 from queens_lite.bmfmc.fields.regression import regress
 from queens_lite.bmfmc.fields.surrogate import Surrogate, find_bounds
 from queens_lite.bmfmc.inputs import Columns, ReducedInputs
 from queens_lite.bmfmc.interface import MAX_TRAIN, MIN_TRAIN, as_reduced
+from queens_lite.common.arrays import FloatArray
 from queens_lite.system import activity
 from queens_lite.system.threads import single_threaded
+
+_DESIGN_MODES = 4
 
 
 @single_threaded()
@@ -58,3 +62,11 @@ def fit_field(
     errors = ErrorModel(regression.error_kernel, regression.points, held_out)
     surrogate = Surrogate(features, rows, population, regression, errors, find_bounds(values))
     return FieldFit(surrogate, reduced, seed)
+
+
+@single_threaded()
+def leading_scores(field: ArrayLike) -> FloatArray:
+    """A few columns that stand for an LF field [sample, point] in `choose_training_samples`."""
+    (values,) = low_fields(field, len(np.asarray(field))).values()
+    modes = find_modes(values, _DESIGN_MODES)
+    return modes.scores(values) if len(modes.sizes) else np.zeros((len(values), 1))
