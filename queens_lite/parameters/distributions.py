@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat
 from queens_lite.common.arrays import FloatArray
 from queens_lite.common.inputs import Scalar, Variable
 from queens_lite.common.text import listed, suggestion
-from queens_lite.plugins.options import Options, Text, refusal, refuse
+from queens_lite.plugins.options import KeyPath, Options, Text, refusal, refuse
 
 
 class Parameter(Options):
@@ -46,10 +46,11 @@ def check_lognormal_keys(given: set[str]) -> None:
         raise ValueError("give either mu and sigma (of the logarithm), or mean and std.")
 
 
-def _check_bounds(lower: float | None, upper: float | None) -> None:
+def _check_bounds(lower: float | None, upper: float | None, within: KeyPath = ()) -> None:
     if lower is not None and upper is not None and lower >= upper:
         remedy = "Swap them." if lower > upper else "For a constant, write the number alone."
-        raise refuse("lower", f"lower ({lower:g}) must be below upper ({upper:g}). {remedy}")
+        problem = f"lower ({lower:g}) must be below upper ({upper:g}). {remedy}"
+        raise refusal([((*within, "lower"), problem)])
 
 
 def plain_scalar(value: object) -> Scalar:
@@ -66,6 +67,51 @@ def plain_scalar(value: object) -> Scalar:
     )
 
 
+class Bounded(Parameter):
+    """Bounds cut a distribution. Its other keys describe it as it is before the cut."""
+
+    lower: float | None = None
+    upper: float | None = None
+
+    def model_post_init(self, _context: Any) -> None:
+        _check_bounds(self.lower, self.upper)
+
+    @property
+    def is_cut(self) -> bool:
+        return self.lower is not None or self.upper is not None
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (
+            -math.inf if self.lower is None else self.lower,
+            math.inf if self.upper is None else self.upper,
+        )
+
+    def normal(self, uniform: FloatArray, mean: Any, std: Any) -> FloatArray:
+        if not self.is_cut:
+            return np.asarray(mean + std * standard_normal(uniform))
+        return _cut_normal(uniform, mean, std, *self.bounds)
+
+    def lognormal(self, uniform: FloatArray, mu: Any, sigma: Any) -> FloatArray:
+        if not self.is_cut:
+            return np.asarray(np.exp(standard_normal(uniform) * sigma + mu))
+        with np.errstate(divide="ignore"):
+            logarithm = _cut_normal(uniform, mu, sigma, *np.log(np.maximum(self.bounds, 0)))
+        return np.asarray(np.clip(np.exp(logarithm), *self.bounds))
+
+    def check_positive_upper(self) -> None:
+        if self.bounds[1] <= 0:
+            raise refuse("upper", "must be above 0. It bounds the value, not its logarithm.")
+
+
+def _cut_normal(uniform: FloatArray, mean: Any, std: Any, lower: float, upper: float) -> FloatArray:
+    from scipy.stats import truncnorm
+
+    spread = np.where(std > 0, std, 1)  # A field may be fixed at some points.
+    scores = truncnorm.ppf(uniform, (lower - mean) / spread, (upper - mean) / spread)
+    return np.asarray(np.clip(mean + std * scores, lower, upper))
+
+
 class Uniform(Parameter):
     lower: float
     upper: float
@@ -77,49 +123,35 @@ class Uniform(Parameter):
         return self.lower + (self.upper - self.lower) * uniform
 
 
-class Normal(Parameter):
+class Normal(Bounded):
     mean: float
     std: PositiveFloat
 
     def from_uniform(self, uniform: FloatArray) -> FloatArray:
-        return self.mean + self.std * standard_normal(uniform)
+        return self.normal(uniform, self.mean, self.std)
 
 
-class Lognormal(Parameter):
+class Lognormal(Bounded):
     mu: float | None = None
     sigma: PositiveFloat | None = None
     mean: PositiveFloat | None = None
     std: PositiveFloat | None = None
 
-    def model_post_init(self, _context: Any) -> None:
+    def model_post_init(self, context: Any) -> None:
+        super().model_post_init(context)
         check_lognormal_keys({key for key, value in self if value is not None})
+        self.check_positive_upper()
 
     def from_uniform(self, uniform: FloatArray) -> FloatArray:
         mu, sigma = log_moments(self.mean, self.std) if self.mean else (self.mu, self.sigma)
-        assert mu is not None and sigma is not None
-        return np.exp(standard_normal(uniform) * sigma + mu)
+        return self.lognormal(uniform, mu, sigma)
 
 
-class TruncatedNormal(Parameter):
-    """`mean` and `std` are those of the normal distribution before it is cut."""
-
-    mean: float
-    std: PositiveFloat
-    lower: float | None = None
-    upper: float | None = None
-
-    def model_post_init(self, _context: Any) -> None:
-        if self.lower is None and self.upper is None:
+class TruncatedNormal(Normal):
+    def model_post_init(self, context: Any) -> None:
+        super().model_post_init(context)
+        if not self.is_cut:
             raise ValueError("give lower, upper or both.")
-        _check_bounds(self.lower, self.upper)
-
-    def from_uniform(self, uniform: FloatArray) -> FloatArray:
-        from scipy.stats import truncnorm
-
-        lower = -np.inf if self.lower is None else self.lower
-        upper = np.inf if self.upper is None else self.upper
-        scores = truncnorm.ppf(uniform, *(np.array([lower, upper]) - self.mean) / self.std)
-        return np.asarray(np.clip(self.mean + self.std * scores, lower, upper))
 
 
 class Beta(Parameter):
@@ -163,7 +195,7 @@ class Choice(Parameter):
 
 
 class Scipy(Parameter):
-    """Any distribution of scipy.stats, with its arguments by name."""
+    """Any distribution of scipy.stats, with its arguments and any bounds by name."""
 
     name: Text
     arguments: dict[str, float] = Field(default_factory=dict)
@@ -173,15 +205,21 @@ class Scipy(Parameter):
         if self.name not in families:
             raise refuse("name", f"not in scipy.stats. {suggestion(self.name, families)}")
         shapes = (families[self.name].shapes or "").replace(",", " ").split()
-        known = [*shapes, "loc", *([] if self._is_discrete() else ["scale"])]
+        known = [*shapes, "loc", *([] if self._is_discrete() else ["scale"]), "lower", "upper"]
         if unknown := [key for key in self.arguments if key not in known]:
             raise refusal(
                 (("arguments", key), f"unknown key. {suggestion(key, known)}") for key in unknown
             )
         if missing := [shape for shape in shapes if shape not in self.arguments]:
             raise ValueError(f"scipy.stats.{self.name} needs {listed(missing)}. Add it.")
-        if not np.isfinite(self.from_uniform(np.array([0.5]))).all():
+        if not np.isfinite(self._uncut().ppf(0.5)):
             raise ValueError(f"scipy.stats.{self.name} does not accept {self.arguments}.")
+        _check_bounds(self.arguments.get("lower"), self.arguments.get("upper"), ("arguments",))
+        self.from_uniform(np.array([0.5]))
+
+    def _uncut(self) -> Any:
+        own = {key: value for key, value in self.arguments.items() if key not in ("lower", "upper")}
+        return scipy_families()[self.name](**own)
 
     def _is_discrete(self) -> bool:
         return hasattr(scipy_families()[self.name], "pmf")
@@ -191,7 +229,26 @@ class Scipy(Parameter):
         return Variable(name, is_integer=self._is_discrete() and whole)
 
     def from_uniform(self, uniform: FloatArray) -> FloatArray:
-        return np.asarray(scipy_families()[self.name].ppf(uniform, **self.arguments), dtype=float)
+        bounds = self.arguments.get("lower", -math.inf), self.arguments.get("upper", math.inf)
+        if np.isinf(bounds).all():
+            return np.asarray(self._uncut().ppf(uniform), dtype=float)
+        return _between(self._uncut(), uniform, *bounds)
+
+
+def _between(family: Any, uniform: FloatArray, lower: float, upper: float) -> FloatArray:
+    """The quantiles of a frozen distribution of scipy.stats that is cut at these bounds."""
+    is_discrete = hasattr(family, "pmf")
+    on_lower = family.pmf(lower) if is_discrete else 0
+    below, above = family.cdf(lower) - on_lower, family.sf(upper)
+    # Probabilities near 1 have lost their digits, so each half is counted from its own tail.
+    share = family.cdf(upper) - below if below < 0.5 else family.sf(lower) + on_lower - above
+    if not share > 0:
+        raise ValueError("no values of this distribution lie between lower and upper.")
+    rising, falling = below + share * uniform, above + share * (1 - uniform)
+    values = np.where(rising < 0.5, family.ppf(rising), family.isf(falling))
+    if is_discrete:
+        return np.asarray(values + (values < lower) - (values > upper), dtype=float)
+    return np.asarray(np.clip(values, lower, upper))
 
 
 def scipy_families() -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Gaussian and lognormal random fields."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -9,8 +10,9 @@ from pydantic import BeforeValidator, PositiveFloat, ValidationInfo, field_valid
 
 from queens_lite.common.arrays import FloatArray
 from queens_lite.common.inputs import Variable
+from queens_lite.parameters.cholesky import low_rank_factor
 from queens_lite.parameters.distributions import (
-    Parameter,
+    Bounded,
     check_lognormal_keys,
     log_moments,
     standard_normal,
@@ -18,11 +20,10 @@ from queens_lite.parameters.distributions import (
 from queens_lite.parameters.geometry import check_length_scales, read_points, read_profile
 from queens_lite.plugins.options import as_list, refuse
 
-_NEGLECTED_VARIANCE = 1e-10
 _BLOCK_ROWS = 128
 
 
-class RandomField(Parameter):
+class RandomField(Bounded):
     is_scalar: ClassVar[bool] = False
 
     coordinates: Any
@@ -51,7 +52,8 @@ class RandomField(Parameter):
             raise ValueError(f"must not be negative, and is {values.min():g} at its lowest.")
         return np.maximum(values, 0) if is_spread else values
 
-    def model_post_init(self, _context: Any) -> None:
+    def model_post_init(self, context: Any) -> None:
+        super().model_post_init(context)
         check_length_scales(self.length_scale, self.coordinates)
         if self.nu is not None and self.kernel != "matern":
             raise refuse("nu", "only `kernel: matern` takes nu.")
@@ -82,25 +84,26 @@ class RandomField(Parameter):
     @cached_property
     def _factor(self) -> FloatArray:
         """F with F Fᵀ equal to the correlation matrix, which is often numerically singular."""
-        from scipy.linalg.lapack import dpstrf
         from scipy.spatial.distance import cdist
 
         points = self.coordinates / np.array(self.length_scale)
-        count = len(points)
-        # On a symmetric grid pivots tie, and rounding would pick others on another machine.
-        # Uneven weights, divided out below, settle the order.
-        weights = 1 + 0.05 * (np.arange(1, count + 1) ** 2 * math.sqrt(2) % 1)
-        matrix = np.empty((count, count), order="F")
-        for start in range(0, count, _BLOCK_ROWS):
-            block = slice(start, start + _BLOCK_ROWS)
-            correlation = self._correlation(cdist(points, points[block]))
-            matrix[:, block] = correlation * np.outer(weights, weights[block])
-        lower, pivots, rank, _ = dpstrf(matrix, tol=_NEGLECTED_VARIANCE, lower=1, overwrite_a=1)
-        factor = np.zeros((count, rank))
-        for row, pivot in enumerate(pivots - 1):
-            columns = min(row + 1, rank)
-            factor[pivot, :columns] = lower[row, :columns] / weights[pivot]
-        return factor
+        # A Matérn field's remaining variance falls with this power of the number of modes.
+        decay = 2 * (self.nu or 1.5) / points.shape[1] if self.kernel == "matern" else math.inf
+        return low_rank_factor(
+            lambda columns: self._correlation(cdist(points, points[columns])), len(points), decay
+        )
+
+    def _cut_field(
+        self, uniform: FloatArray, marginal: Callable[..., FloatArray], *moments: FloatArray
+    ) -> FloatArray:
+        """Each point has the cut distribution, and the kernel is that of the normal scores."""
+        from scipy.special import ndtr
+
+        field = self._unit_field(uniform)
+        for start in range(0, len(field), _BLOCK_ROWS):
+            block = field[start : start + _BLOCK_ROWS]
+            block[:] = marginal(ndtr(np.clip(block, -8, 8)), *moments)
+        return field
 
     def _unit_field(self, uniform: FloatArray) -> FloatArray:
         field = np.empty((len(uniform), len(self.coordinates)))
@@ -119,6 +122,8 @@ class GaussianField(RandomField):
     """Like `mean`. An expression can use `mean` too."""
 
     def from_uniform(self, uniform: FloatArray) -> FloatArray:
+        if self.is_cut:
+            return self._cut_field(uniform, self.normal, self.mean, self.std)
         field = self._unit_field(uniform)
         field *= self.std
         field += self.mean
@@ -136,11 +141,14 @@ class LognormalField(RandomField):
     def model_post_init(self, context: Any) -> None:
         super().model_post_init(context)
         check_lognormal_keys(self.model_fields_set)
+        self.check_positive_upper()
         if self.mean is not None and self.mean.min() <= 0:
             raise refuse("mean", "must be above 0 everywhere.")
 
     def from_uniform(self, uniform: FloatArray) -> FloatArray:
         mu, sigma = (self.mu, self.sigma) if self.mean is None else log_moments(self.mean, self.std)
+        if self.is_cut:
+            return self._cut_field(uniform, self.lognormal, mu, sigma)
         field = self._unit_field(uniform)
         field *= sigma
         field += mu
