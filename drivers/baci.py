@@ -1,7 +1,7 @@
 """The `baci` driver, also named `fourc`: BACI's command line, end message and result files."""
 
+import contextlib
 import re
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
@@ -12,15 +12,16 @@ from queens_lite.common.errors import RunFailed
 from queens_lite.plugins.driver import Parser, Run
 from queens_lite.plugins.options import RunFile, Text, refuse
 
-from .baci_functions import symbolic_function
+from .baci_functions import had_overflowing_integer, symbolic_function
 from .commands import Arguments, Step
-from .external import ExternalDriver, TemplateFile
+from .external import ExternalDriver
+from .external_options import TemplateFile
 from .parsers.table import Column, TableParser
 from .parsers.vtu import VtuParser
 from .templates import Filters, Template
 
 _PREFIX = "out"
-_INPUT_SUFFIXES = (".dat", ".4C.yaml")
+_INPUT_SUFFIXES = (".dat", ".yaml", ".yml", ".json")
 _NORMAL_END = re.compile(r"processor (\d+) finished normally")
 
 
@@ -73,7 +74,7 @@ class BaciDriver(ExternalDriver):
     executable: Arguments
     """The solver, which gets the input file and the output prefix as further arguments."""
     input: TemplateFile
-    """The template of the input file, named *.dat or *.4C.yaml with an optional .j2."""
+    """The template of the input file, named *.dat, *.yaml, *.yml or *.json with an optional .j2."""
     post_monitor: Arguments = Field(["post_monitor"])
     """Older versions call it post_drt_monitor."""
     outputs: dict[str, _Output] = Field(min_length=1)
@@ -82,8 +83,16 @@ class BaciDriver(ExternalDriver):
     def model_post_init(self, context: Any) -> None:
         super().model_post_init(context)
         if not self._input_name.endswith(_INPUT_SUFFIXES):
-            raise refuse("input", "4C tells formats by name: end it in .dat.j2 or .4C.yaml.j2.")
-        if self._input_name in (*self.templates, *self.files, *self.links):
+            raise refuse(
+                "input",
+                "4C tells formats by name: end it in .dat.j2, .yaml.j2, .yml.j2 or .json.j2.",
+            )
+        if self._input_name in (
+            *self.given_templates,
+            *self._case_copies,
+            *self.files,
+            *self.links,
+        ):
             raise refuse("input", f"{self._input_name} would be in the run's folder twice.")
 
     @property
@@ -91,10 +100,15 @@ class BaciDriver(ExternalDriver):
         return Path(self.input.name).name.removesuffix(".j2")
 
     def input_templates(self) -> Mapping[str, Template]:
-        return {self._input_name: self.input, **self.templates}
+        return {self._input_name: self.input, **self.given_templates}
 
-    def template_values(self, run: Run) -> dict[str, Any]:
-        return {"python": sys.executable, **super().template_values(run)}
+    def _misgiven(self, run: Run) -> str | None:
+        templates = self.input_templates().values()
+        fitting = [t for t in templates if any("symbolic_function" in s.text for s in t.sources)]
+        with contextlib.suppress(RunFailed):
+            if any(map(had_overflowing_integer, self._rendered(run, fitting))):
+                return "symbolic_function wrote a whole number that is too large for 4C"
+        return super()._misgiven(run)
 
     def steps(self) -> list[Step]:
         solve = [*self.executable, self._input_name, _PREFIX]

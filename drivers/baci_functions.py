@@ -1,5 +1,6 @@
 """Sampled fields as symbolic functions of space, the only kind of profile that BACI reads."""
 
+import re
 from functools import lru_cache
 
 import numpy as np
@@ -45,7 +46,7 @@ def symbolic_function(
         # The margin covers the error's peaks between the points of the grid.
         if error <= 0.9 * bound:
             terms = (
-                f"{weight:+.12g}*exp(-0.5*(({axis}{-centre:+.12g})/{basis.width:.12g})^2)"
+                f"{_real(weight)}*exp(-0.5*(({axis}{_real(-centre)})/{_real(basis.width)[1:]})^2.0)"
                 for weight, centre in zip(weights, basis.centres, strict=True)
             )
             return f"({''.join(terms).removeprefix('+')})"
@@ -53,6 +54,17 @@ def symbolic_function(
         f"symbolic_function: the field is too rough; {count} Gaussians leave an error of "
         f"{error:.2g}, where the tolerance allows {bound:.2g}. Pass a larger `tolerance`."
     )
+
+
+def _real(number: float) -> str:
+    """With its sign, and with a point or an exponent: 4C reads any other as a 32-bit integer."""
+    text = f"{number:+.12g}"
+    return f"{text}.0" if text[1:].isdigit() else text
+
+
+def had_overflowing_integer(deck: str) -> bool:
+    """Whether releases with format 1, which left out the point, wrote such a deck wrongly."""
+    return any(int(weight) >= 2**31 for weight in re.findall(r"[(+-](\d+)\.0\*exp\(-0\.5\*", deck))
 
 
 def _points_on_a_line(coordinates: ArrayLike | None, count: int) -> _Array:

@@ -1,7 +1,7 @@
 """The `dealii` driver: deal.II programs with ParameterHandler input and ExaDG's histories."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -77,7 +77,7 @@ class DealiiDriver(ExternalDriver):
 
     def model_post_init(self, context: Any) -> None:
         super().model_post_init(context)
-        placed = {*self.templates, *self.files, *self.links}
+        placed = {*self.given_templates, *self._case_copies, *self.files, *self.links}
         if bool(self.input) == (self.input_file in placed):
             raise refuse("input", f"give either this, or {self.input_file} under `templates`.")
         if self.input and Path(self.input_file).suffix not in (".json", ".prm"):
@@ -102,7 +102,11 @@ class DealiiDriver(ExternalDriver):
         return templates
 
     def input_templates(self) -> Mapping[str, Template]:
-        return self.templates | self._own_templates
+        return self.given_templates | self._own_templates
+
+    def inline_templates(self) -> list[Template]:
+        entries = (Template.inline(text) for text in _entries(self.input) if "{" in text)
+        return [*super().inline_templates(), *entries]
 
     def template_values(self, run: Run) -> dict[str, Any]:
         values = super().template_values(run)
@@ -137,8 +141,13 @@ class DealiiDriver(ExternalDriver):
     def fingerprint(self) -> dict[str, str]:
         return super().fingerprint() | {"option input": digest(self.input)}
 
-    def reading_fingerprint(self) -> str:
-        return digest([super().reading_fingerprint(), self.end_time])
+    def _reading(self, *, corrected: bool) -> str:
+        return digest([super()._reading(corrected=corrected), self.end_time])
+
+
+def _entries(section: Mapping[str, Any]) -> Iterator[str]:
+    for entry in section.values():
+        yield from _entries(entry) if isinstance(entry, dict) else [entry]
 
 
 def _as_strings(section: Mapping[Any, Any], path: KeyPath) -> dict[str, Any]:

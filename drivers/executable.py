@@ -9,7 +9,8 @@ from queens_lite.plugins.driver import Parser
 from queens_lite.plugins.options import RunFile, refuse
 
 from .commands import Arguments, Step
-from .external import AnyParser, ExternalDriver
+from .external import ExternalDriver
+from .external_options import AnyParser
 
 
 class ExecutableDriver(ExternalDriver):

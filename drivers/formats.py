@@ -2,12 +2,23 @@
 
 import math
 import operator
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, overload
 
 import numpy as np
 
 from queens_lite.common.arrays import FloatArray
+
+_PERCENT_FIELD = re.compile(r"%(?:\((?P<key>[^)]*)\))?(?P<form>[-+ #0-9.*]*[hlL]?[a-zA-Z%])")
+
+
+class RoundedToZero(ValueError):
+    def __init__(self, number: float, form: str) -> None:
+        super().__init__(
+            f"{number!r} does not fit {form}, which writes it as zero. Use a format with an "
+            "exponent or more decimals. If zero is right, round the value first: `| round(3)`"
+        )
 
 
 def _elementwise(operation: Callable[[Any, Any], Any]) -> Callable[["Numbers", Any], "Numbers"]:
@@ -49,6 +60,13 @@ class Numbers(Sequence[Any]):
     def __str__(self) -> str:
         return (" " if self._array.ndim == 1 else "\n").join(map(str, self))
 
+    def __round__(self, decimals: int = 0) -> "Numbers":
+        rounded = [round(number, decimals) for number in self._array.ravel().tolist()]
+        return Numbers(np.reshape(rounded, self._array.shape), self.coordinates)
+
+    def __neg__(self) -> "Numbers":
+        return Numbers(-self._array, self.coordinates)
+
     __add__ = __radd__ = _elementwise(operator.add)
     __mul__ = __rmul__ = _elementwise(operator.mul)
     __sub__ = _elementwise(operator.sub)
@@ -84,9 +102,15 @@ def fixed(value: Any, width: int, decimals: int | None = None, per_line: int | N
         text = _most_precise(number, width) if decimals is None else f"{number:.{decimals}f}"
         if len(text) > width:
             raise ValueError(f"{number!r} does not fit in {width} characters")
+        refuse_zero(number, text, f"fixed({width}, {decimals})")
         fields.append(text.rjust(width))
     step = per_line or len(fields) or 1
     return "\n".join("".join(fields[start : start + step]) for start in range(0, len(fields), step))
+
+
+def refuse_zero(number: Any, text: str, form: str) -> None:
+    if isinstance(number, float) and number and not re.search("[1-9n]", text):
+        raise RoundedToZero(number, form)
 
 
 def _most_precise(number: float, width: int) -> str:
@@ -119,4 +143,35 @@ def fortran(value: Any, edit_descriptors: str) -> str:
     if "*" in text:
         largest = max(numbers, key=abs)
         raise ValueError(f"{largest!r} does not fit the Fortran format {edit_descriptors}")
+    if "F" in edit_descriptors.upper():
+        _refuse_fortran_zeros(numbers, edit_descriptors)
+    return text
+
+
+def _refuse_fortran_zeros(numbers: list[int | float], edit_descriptors: str) -> None:
+    """Finds the field of each small number as the asterisks that a huge one would leave there."""
+    from fortranformat import FortranRecordWriter
+
+    small = [place for place, number in enumerate(numbers) if 0 < abs(number) < 1]
+    if not small:
+        return
+    writer = FortranRecordWriter(f"({re.sub(r'(?i)F0(?=[.])', 'F99', edit_descriptors)})")
+    text = writer.write(numbers)
+    # Fields may touch, so neighbours take turns.
+    for places in filter(None, (set(small[::2]), set(small[1::2]))):
+        marked = writer.write([1e99 if p in places else n for p, n in enumerate(numbers)])
+        smallest = min((numbers[place] for place in places), key=abs)
+        for field in re.finditer(r"\*+", marked):
+            refuse_zero(smallest, text[field.start() : field.end()], edit_descriptors)
+
+
+def percent_format(form: str, values: Any) -> str:
+    """`form % values`, unless that writes a number as zero."""
+    text: str = form % values
+    ordered = iter(values if isinstance(values, tuple) else [values])
+    for field in _PERCENT_FIELD.finditer(form):
+        if (spec := "%" + field["form"]) != "%%":
+            widths = [next(ordered) for _ in range(spec.count("*"))]
+            value = next(ordered) if field["key"] is None else values[field["key"]]
+            refuse_zero(value, spec % (*widths, value), spec)
     return text

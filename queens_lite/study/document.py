@@ -36,6 +36,13 @@ class TypedReal(float, _Typed):
     """A number that remembers its spelling, for options that want text."""
 
 
+class Replacing(dict[str, Any]):
+    """A block that takes the place of one merged in with `<<`."""
+
+    left_out: dict[str, str]
+    """For each key that only the merged block has, a sentence on why it is missing."""
+
+
 @dataclass
 class Document:
     """A study's content, and where each part of it was written."""
@@ -110,6 +117,19 @@ def _syntax_message(error: yaml.YAMLError, text: str, name: str) -> str:
     return f"{name}, line {number + 1}: {error.problem}{start}. {remedy}"
 
 
+def _replacing(block: dict[str, Any], merged: dict[str, Any], key: str, line: int) -> Replacing:
+    replacing = Replacing(block)
+    replacing.left_out = getattr(merged, "left_out", {}) | {
+        name: (
+            f"'{name}' is missing, because `{key}` on line {line} replaces the whole `{key}` block "
+            f"that `<<` brings in. Repeat '{name}' there, or merge that block too: "
+            f"`{key}: &shared {{..}}` in the one place, and `{key}: {{<<: *shared, ..}}` here."
+        )
+        for name in merged.keys() - block.keys()
+    }
+    return replacing
+
+
 class _Builder:
     def __init__(self, document: Document) -> None:
         self._document = document
@@ -169,6 +189,8 @@ class _Builder:
                     self._document.problems.append(((*path, key), message))
                 first_lines.setdefault(key, key_node.start_mark.line + 1)
                 own[key] = self.build(value, (*path, key), depth)
+                if isinstance(own[key], dict) and isinstance(merged.get(key), dict):
+                    own[key] = _replacing(own[key], merged[key], key, first_lines[key])
         return merged | own
 
     def _mark(self, node: yaml.Node, path: KeyPath) -> None:

@@ -112,14 +112,51 @@ def test_the_yaml_template_gives_typed_sections(run, tmp_path):
         '{% extends "fourc_fsi.4C.yaml.j2" %}\n'
         "{% block inflow %}\n t * {{ [1, 2, 4] | symbolic_function('y', [0, 1, 2]) }}\n"
         "{% endblock %}\n{% block model %}PROBLEM SIZE:\n  DIM: 3\n{% endblock %}\n"
+        "{% block fsi_dynamic %}\n    SECONDORDER: true\n    RESULTSEVERY: 2\n{% endblock %}"
+        "{% block monolithic_solver %}SHAPEDERIVATIVES: true{% endblock %}"
     )
     run(type="fourc", input="case.4C.yaml.j2", variables=CONSTANTS)
     sections = yaml.safe_load(next((tmp_path / "out").rglob("case.4C.yaml")).read_text())
-    assert sections["FSI DYNAMIC"] == {"TIMESTEP": 0.3, "NUMSTEP": 7, "MAXTIME": 2.1}
-    assert float(sections["FSI DYNAMIC/MONOLITHIC SOLVER"]["TOL_VEL_INC_L2"]) == 1e-6
+    assert sections["FSI DYNAMIC"] == {
+        "COUPALGO": "iter_monolithicstructuresplit",
+        "TIMESTEP": 0.3,
+        "NUMSTEP": 7,
+        "MAXTIME": 2.1,
+        "SECONDORDER": True,
+        "RESULTSEVERY": 2,
+    }
+    monolithic = sections["FSI DYNAMIC/MONOLITHIC SOLVER"]
+    assert float(monolithic["TOL_VEL_INC_L2"]) == 1e-6
+    assert monolithic["LINEAR_SOLVER"] == 1 and monolithic["SHAPEDERIVATIVES"] is True
     assert sections["MATERIALS"][2] == {"MAT": 3, "ELAST_CoupNeoHooke": {"YOUNG": 600, "NUE": 0.25}}
     assert sections["FUNCT1"][0]["SYMBOLIC_FUNCTION_OF_SPACE_TIME"].startswith("t*(")
     assert sections["PROBLEM SIZE"] == {"DIM": 3}
+
+
+def test_the_dat_template_takes_further_keys_and_a_function_over_windows_lines(run, tmp_path):
+    (tmp_path / "case.dat.j2").write_bytes(
+        b'{% extends "baci_fsi.dat.j2" %}{% block inflow %}\r\n\tt * \r\n y{% endblock %}'
+        b"{% block monolithic_solver %}SHAPEDERIVATIVES Yes{% endblock %}"
+        b"{% block model %}{% endblock %}"
+    )
+    run(
+        variables=CONSTANTS
+        | {"coupling_algorithm": "iter_monolithicfluidsplit", "linear_solver": 4}
+    )
+    lines = next((tmp_path / "out").rglob("case.dat")).read_text().splitlines()
+    assert {
+        "COUPALGO iter_monolithicfluidsplit",
+        "LINEAR_SOLVER 4",
+        "SHAPEDERIVATIVES Yes",
+        "COMPONENT 0 FUNCTION t*y",
+    } <= {" ".join(line.split()) for line in lines}
+
+
+@pytest.mark.parametrize("name", ["case.yaml.j2", "case.yml", "case.json.j2"])
+def test_the_other_names_that_4c_takes(run, tmp_path, name):
+    (tmp_path / name).write_text('{"YOUNG": {"E": {{ youngs_modulus }}}}\n')
+    parser = {"type": "json", "file": "out.control", "key": "YOUNG.E"}
+    assert run(input=name, outputs={"y": parser}) == {"y": 600}
 
 
 @pytest.mark.parametrize(

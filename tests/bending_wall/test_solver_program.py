@@ -19,6 +19,7 @@ any text
 ------PROBLEM TYP
 PROBLEMTYP Fluid_Structure_Interaction
 ------FSI DYNAMIC
+COUPALGO iter_monolithicstructuresplit
 TIMESTEP 0.5  // two steps
 NUMSTEP 10
 MAXTIME 1

@@ -1,9 +1,10 @@
 import ast
 import operator
+import re
 
 import numpy as np
 import pytest
-from queens_lite.drivers.baci_functions import symbolic_function
+from queens_lite.drivers.baci_functions import had_overflowing_integer, symbolic_function
 from scipy.interpolate import CubicSpline
 
 OPERATORS = {
@@ -54,6 +55,15 @@ def test_uneven_unsorted_points_do_not_let_the_sum_swing_in_their_gaps():
     spline = CubicSpline(np.sort(points), values[np.argsort(points)])
     text = symbolic_function(values, "z", coordinates=points)
     assert abs(evaluate(text, z=fine) - spline(fine)).max() <= 1e-3 * abs(values).max()
+
+
+@pytest.mark.parametrize("scale", [1, 2.1e11])
+def test_no_number_is_an_integer_to_4c(scale):
+    points = np.arange(4.0)
+    text = symbolic_function(scale * (2 + np.sin(points)), "x", points)
+    assert all(re.search("[.e]", number) for number in re.findall(r"\d[\d.]*(?:e[+-]\d+)?", text))
+    assert evaluate(text, x=points) == pytest.approx(scale * (2 + np.sin(points)), rel=3e-3)
+    assert had_overflowing_integer(text) == (scale > 1)
 
 
 def test_a_field_of_zeros_is_zero():

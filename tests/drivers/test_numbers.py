@@ -83,7 +83,7 @@ def test_fortran_exponent_formats_read_back(value, kind, digits):
 @seeded
 @given(st.floats(-1e6, 1e6))
 def test_fortran_f_format_fits_or_fails(value):
-    if len(f"{value:.2f}") > 7:
+    if len(f"{value:.2f}") > 7 or 0 < abs(value) < 0.005:
         with pytest.raises(ValueError, match="does not fit"):
             fortran(value, "F7.2")
     else:

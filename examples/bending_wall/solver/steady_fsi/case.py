@@ -14,7 +14,7 @@ from .solid import SolidMaterial
 _VTK = "IO/RUNTIME VTK OUTPUT"
 _KEYS = {
     "PROBLEM TYP": "PROBLEMTYP",
-    "FSI DYNAMIC": "TIMESTEP NUMSTEP MAXTIME",
+    "FSI DYNAMIC": "COUPALGO TIMESTEP NUMSTEP MAXTIME",
     "FSI DYNAMIC/MONOLITHIC SOLVER": "ITEMAX TOL_VEL_INC_L2 TOL_PRE_INC_L2 TOL_DIS_INC_L2",
     "CHANNEL GEOMETRY": "LENGTH HEIGHT WIDTH WALL_POSITION WALL_THICKNESS WALL_HEIGHT WALL_WIDTH",
     "CHANNEL MESH": "EDGE_SIZE GROWTH MAX_CELL_HEIGHT CELLS_ACROSS_WALL",
@@ -57,6 +57,8 @@ def read_case(text: str) -> Case:
         if name in sections
     }
     entries["PROBLEM TYP"].choice("PROBLEMTYP", "Fluid_Structure_Interaction")
+    # Its block iteration converges to the monolithic solution.
+    entries["FSI DYNAMIC"].choice("COUPALGO", "iter_monolithicstructuresplit")
     solver, mesh = entries["FSI DYNAMIC/MONOLITHIC SOLVER"], entries["CHANNEL MESH"]
     block = entries.get("BLOCK ITERATION")
     fluid, solid = _materials(sections["MATERIALS"])
