@@ -22,7 +22,10 @@ models:
       type: executable
       templates: {beam.inp: beam.inp.j2}
       variables: {nx: 3, ny: 1, nz: 1}
-      command: [ccx, -i, beam]
+      commands:
+        - [ccx, -i, beam]
+        # CalculiX lists the edge's nodes by number. This puts their x in its place.
+        - [awk, 'NF == 4 { print {{ length / nx }} * n++, $4 > "edge.txt" }', beam.dat]
       timeout: 600
       success_pattern: Job finished
       failure_pattern: '\*ERROR'
