@@ -7,6 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
+from scipy.special import ndtr
 
 from queens_lite.bmfmc import reduce_inputs
 from queens_lite.bmfmc.fields import fit_field
@@ -73,12 +74,25 @@ def test_a_wall_stays_exactly_fixed(case):
     assert "1 of the 30 points" in posterior.diagnostics.notes[0]
 
 
-def test_runs_are_reproduced_and_other_samples_lie_in_their_intervals(case):
+def test_runs_are_reproduced(case):
     _, _, high, fit = case
     mean, lower, upper = fit.predict()
     assert np.allclose(mean[TRAIN], high[TRAIN]) and np.array_equal(lower[TRAIN], upper[TRAIN])
-    assert np.mean(((lower <= high) & (high <= upper))[20:, 1:]) > 0.85
     assert fit.predict([250, 3])[0] == pytest.approx(mean[[250, 3]])
+
+
+def test_intervals_hold_held_out_fields_and_the_true_curves():
+    truth = np.quantile(bent(normal(200_000, 3, seed=99), 10), LEVELS, axis=0)
+    fields, curves = [], []
+    for seed in range(8):
+        x = normal(2000, 3, seed=seed)
+        high = bent(x, 10)
+        fit = fit_field(x, beam(x, 5, 1.2), TRAIN, high[TRAIN])
+        _, lower, upper = fit.predict()
+        fields.append(((lower <= high) & (high <= upper))[20:, 1:])
+        for band, curve in zip(fit.posterior().distribution.quantiles.values(), truth, strict=True):
+            curves.append(((band.lower <= curve) & (curve <= band.upper))[1:])
+    assert np.mean(fields) > 0.85 and np.mean(curves) > 0.9
 
 
 def test_new_inputs_give_what_the_same_rows_give(case):
@@ -119,6 +133,43 @@ def test_a_rough_field_is_taken_from_lf_in_any_order_of_points():
     assert np.median(np.std(fit.predict()[0] - high, axis=0) / high.std(axis=0)) < 0.1
 
 
+def test_a_skewed_field_keeps_its_sign_and_its_long_tail():
+    x = normal(2000, 2)
+    high = np.exp(0.7 * x[:, :1] + 0.5 * normal(2000, 50, seed=1))
+    posterior = fit_field(
+        x, np.exp(0.5 * x[:, :1] * [1, 0.9]), np.arange(40), high[:40]
+    ).posterior()
+    assert "root" in posterior.diagnostics.notes[0]
+    lowest, _, highest = (band.estimate for band in posterior.distribution.quantiles.values())
+    assert lowest.min() >= 0
+    assert highest.mean() == pytest.approx(np.exp(1.645 * np.hypot(0.7, 0.5)), rel=0.15)
+
+
+def test_a_moving_front_gets_a_warning_and_intervals_beyond_the_runs():
+    x, s = normal(2000, 2), np.linspace(0, 1, 100)
+    high = (s < 0.5 + 0.1 * x[:, :1] + 0.02 * x[:, 1:]).astype(float)
+    low = np.tanh((0.45 + 0.1 * x[:, :1] - s[::4]) / 0.05)
+    posterior = fit_field(x, low, np.arange(30), high[:30]).posterior()
+    assert "front" in posterior.diagnostics.warnings[0]
+    found, truth = posterior.distribution, ndtr((0.5 - s) / np.hypot(0.1, 0.02))
+    assert np.mean((found.mean.lower <= truth) & (truth <= found.mean.upper)) > 0.9
+    assert found.paths.min() > -0.5 and found.paths.max() < 1.5
+
+
+def test_an_oscillation_is_right_although_lf_is_out_of_phase():
+    x, t = normal(500, 2), np.linspace(0, 30, 200)
+    high, low = (
+        (1 + 0.1 * x[:, 1:]) * np.sin(speed * (1 + 0.03 * x[:, :1]) * t) for speed in (1, 0.9)
+    )
+    curves = curves_of(fit_field(x, low, TRAIN, high[TRAIN]))
+    assert (
+        quantile_error(curves, high)
+        < 0.05
+        < 1
+        < quantile_error(np.quantile(low, LEVELS, axis=0), high)
+    )
+
+
 def test_later_rows_teach_but_do_not_count():
     x = np.vstack([normal(200, 3), 5 + normal(10, 3, seed=1)])
     high, train = beam(x, 10), np.arange(195, 210)
@@ -127,13 +178,20 @@ def test_later_rows_teach_but_do_not_count():
     assert found.diagnostics.num_samples == 200
 
 
-@pytest.mark.parametrize(("scale", "shift"), [(1e-30, 0), (1e30, 0), (1, 1e6)])
-def test_units_do_not_matter(case, scale, shift):
+@pytest.mark.parametrize("scale", [1e-30, -1e30])
+def test_units_and_the_order_of_runs_do_not_matter(case, scale):
     x, low, high, fit = case
-    moved = fit_field(
-        x, {**low, "w": low["w"] * scale + shift}, TRAIN[::-1], high[TRAIN[::-1]] * scale + shift
+    moved = fit_field(x, {**low, "w": low["w"] * scale}, TRAIN[::-1], high[TRAIN[::-1]] * scale)
+    assert np.allclose(
+        np.sort(np.array(curves_of(moved)) / scale, axis=0), curves_of(fit), atol=0.03
     )
-    assert np.allclose((np.array(curves_of(moved)) - shift) / scale, curves_of(fit), atol=0.03)
+
+
+def test_a_large_offset_costs_no_accuracy():
+    x = normal(300, 3)
+    high = 1e8 + beam(x, 20)
+    curves = curves_of(fit_field(x, 1e8 + beam(x, 5, 1.2), TRAIN, high[TRAIN]))
+    assert quantile_error(curves, high) < 1e-4
 
 
 @pytest.mark.parametrize("low", ["scalar", "constant", "noise"])

@@ -1,6 +1,6 @@
 """BMFMC for outputs that are curves or fields. docs/fields.md describes the method.
 
-modes -> features -> regression (kernel, matching) -> errors -> fit -> posterior
+modes -> features -> regression (warp, matching, members, kernel) -> errors -> fit -> posterior
 """
 
 from importlib import import_module

@@ -13,7 +13,9 @@ _SHOWN_POINTS = 2000
 _SHOWN_MODES = 30
 _LOW_SAMPLES = 4000
 _POOR_ERROR = 0.5
-_POOR_SPAN = 0.1
+_NOTICEABLE_ERROR = 0.15
+_POOR_SPAN = 0.02
+_WIDE_PLATEAU = 0.1
 
 
 def diagnose(
@@ -67,12 +69,14 @@ def _held_out(surrogate: Surrogate, credible_level: float) -> HeldOutFields:
     regression, errors = surrogate.regression, surrogate.errors
     points = np.arange(len(regression.mean))[thinned(len(regression.mean), _SHOWN_POINTS)]
     runs = regression.runs[:, points]
-    observed = regression.mean[points] + runs
-    centre = observed - errors.held_out(points)
-    reach = surrogate.margin(credible_level) * np.outer(errors.held_out_scale, errors.std[points])
-    inside = (np.abs(observed - centre) <= reach)[:, np.any(runs != 0, axis=0)]
-    predicted, lower, upper = (surrogate.bounded(centre + s * reach, points) for s in (0, -1, 1))
-    spread = np.linalg.norm(runs) / (len(runs) - 1) ** 0.5
+    observed = surrogate.output(runs.copy(), points)
+    centre = runs - errors.held_out(points)
+    reach = np.outer(
+        errors.held_out_scale, (surrogate.margins(credible_level) * errors.std)[points]
+    )
+    inside = (np.abs(runs - centre) <= reach)[:, np.any(runs != 0, axis=0)]
+    predicted, lower, upper = (surrogate.output(centre + s * reach, points) for s in (0, -1, 1))
+    spread = np.sum(np.var(observed - observed[0], axis=0, ddof=1)) ** 0.5
     by_run = np.linalg.norm(observed - predicted, axis=1) / (spread or 1)
     shown = np.argsort(by_run)[[0, len(runs) // 2, -1]]
     return HeldOutFields(
@@ -115,10 +119,14 @@ def _sentences(
             f"{fixed:,} of the {runs.shape[1]:,} points had the same value in every high-fidelity "
             "run, and are reported as fixed."
         )
+    if (root := surrogate.regression.warp.root) > 1:
+        name = "square" if root == 2 else "fourth"
+        notes.append(f"The field is skewed, so the fit works on its {name} root.")
     if surrogate.regression.matched_weight > 0.25:
         notes.append(
             "Each high-fidelity point also follows the low-fidelity points that move most like it."
         )
+    plateau = float(surrogate.regression.warp.on_plateau.mean())
     if held_out.error > _POOR_ERROR:
         warnings.append(
             f"A run that is left out of the fit is predicted with an error of {held_out.error:.0%} "
@@ -126,7 +134,14 @@ def _sentences(
             "about the right width, but single predicted fields are rough guesses. More "
             "high-fidelity runs, or a closer low-fidelity model, would help."
         )
-    elif beyond > _POOR_SPAN and held_out.error > _POOR_ERROR / 2:
+    elif held_out.error > _NOTICEABLE_ERROR / 3 and plateau > _WIDE_PLATEAU:
+        warnings.append(
+            f"At {plateau:.0%} of the points many runs rest on one value, as they do beside a "
+            "moving front or a narrow peak. Modes hold such a field poorly, so predicted fields "
+            "and quantile curves are more smeared than the true ones, and the intervals are wide. "
+            "The position of the front, as a scalar output, would be estimated more sharply."
+        )
+    elif held_out.error > _NOTICEABLE_ERROR and beyond > _POOR_SPAN:
         warnings.append(
             f"The modes of {len(runs)} high-fidelity runs miss {beyond:.0%} of the field's "
             "variance, as is usual for a moving front, a shifting phase or a rough field. What the "

@@ -22,7 +22,8 @@ _NOISE_FREQUENCY = 300.0
 class ErrorModel:
     """`shapes` [mode, point] are orthogonal, and `std` is their root sum of squares.
 
-    `held_out_scale` is the standard deviation of z at each run, given the other runs.
+    `freedom` is the degrees of freedom with which `std` is known at each point. `held_out_scale`
+    is the standard deviation of z at each run, given the other runs.
     """
 
     def __init__(self, kernel: Kernel, points: FloatArray, errors: FloatArray) -> None:
@@ -36,8 +37,9 @@ class ErrorModel:
         self._axes = np.linalg.eigh(standard @ standard.T)[1][:, ::-1]
         self.shapes: FloatArray = self._axes.T @ standard
         self.std: FloatArray = np.linalg.norm(standard, axis=0)
-        #: The degrees of freedom with which `std` is known.
-        self.freedom = max(len(points) / 2, 2.5)
+        # A few large errors say less of their size than many alike do.
+        shares = (standard / np.where(self.std > 0, self.std, 1)) ** 2
+        self.freedom: FloatArray = np.maximum(1.5 / np.maximum(np.sum(shares**2, axis=0), 1e-9), 2)
 
     def held_out(self, points: slice | IndexArray = slice(None)) -> FloatArray:
         """The leave-one-out errors [run, point]."""

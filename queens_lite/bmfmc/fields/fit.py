@@ -42,7 +42,7 @@ class FieldFit:
             table, *widths = pointwise_posterior(surrogate, quantiles, credible_level, rng)
         shown = surrogate.at_rows(np.array(path_rows(surrogate.population, self._seed)))
         scatter = rng.standard_normal((len(shown.scale), len(self.train))) * shown.scale[:, None]
-        paths = surrogate.bounded(self._centre(shown) + scatter @ surrogate.errors.shapes)
+        paths = surrogate.output(self._centre(shown) + scatter @ surrogate.errors.shapes)
         return FieldPosterior(
             FieldDistribution.from_table(table, quantiles, paths),
             diagnose(surrogate, quantiles, credible_level, *widths),
@@ -64,10 +64,10 @@ class FieldFit:
         check_request((), (), credible_level)
         _, prediction = self._locate(rows, inputs, low)
         surrogate, centre = self._surrogate, self._centre(prediction)
-        reach = np.outer(surrogate.margin(credible_level) * prediction.scale, surrogate.errors.std)
-        lower = surrogate.bounded(centre - reach)
-        upper = surrogate.bounded(np.add(centre, reach, out=reach))
-        return surrogate.bounded(centre), lower, upper
+        reach = np.outer(prediction.scale, surrogate.margins(credible_level) * surrogate.errors.std)
+        lower = surrogate.output(centre - reach)
+        upper = surrogate.output(np.add(centre, reach, out=reach))
+        return surrogate.output(centre), lower, upper
 
     @single_threaded()
     def components(
@@ -95,8 +95,7 @@ class FieldFit:
         sizes = np.vstack([components[:random], rest * components[random]])
         fields = (components[random + 1 :].T @ self._modes[1]) @ surrogate.regression.basis
         fields += sizes.T @ surrogate.errors.shapes
-        fields += surrogate.regression.mean
-        return surrogate.bounded(fields)
+        return surrogate.output(fields)
 
     def held_out_scores(self) -> FloatArray:
         """Normal scores [component, run] of the leave-one-out errors along each component."""
@@ -132,9 +131,7 @@ class FieldFit:
         return forth, scores[:, :count].T @ prediction.coefficients
 
     def _centre(self, prediction: Prediction) -> FloatArray:
-        centre = prediction.coefficients @ self._surrogate.regression.basis
-        centre += self._surrogate.regression.mean
-        return centre
+        return prediction.coefficients @ self._surrogate.regression.basis
 
     def _locate(
         self, rows: ArrayLike | None, inputs: Columns | None, low: Low | None

@@ -34,34 +34,40 @@ def pointwise_posterior(
     scatter = np.concatenate([scatter, -scatter])
     some = rows[thinned(size, _SPREAD_SAMPLES)]
     joint = errors.draws(surrogate.features.values[some], _SPREAD_DRAWS, rng)
-    joint *= np.sqrt(errors.freedom / rng.chisquare(errors.freedom, (_SPREAD_DRAWS, 1)))
+    freedom = max(len(surrogate.train) / 2, 3)  # the size of the errors is uncertain too
+    joint *= np.sqrt(freedom / rng.chisquare(freedom, (_SPREAD_DRAWS, 1)))
     joint = (joint * (prediction.scale[some] > 0)).astype(np.float32)
-    tail, margin = (1 - credible_level) / 2, surrogate.margin(credible_level)
+    tail, margins = (1 - credible_level) / 2, surrogate.margins(credible_level)
+    # Where the runs rest on a plateau, the next might leave it by as much as errors are elsewhere.
+    typical = errors.std.max() * np.mean(prediction.scale)
+    unseen = regression.warp.on_plateau * typical * -np.log(tail) / len(surrogate.train)
 
     def analyse(points: slice) -> FloatArray:
         centre = regression.basis[:, points].T @ prediction.coefficients.T
-        unit = np.abs(centre).max(axis=1) + errors.std[points]
+        std = errors.std[points]
+        unit = np.abs(centre).max(axis=1) + std  # keeps the values within single precision
         unit[unit == 0] = 1
         scaled = (centre / unit[:, None]).astype(np.float32)
-        std = (errors.std[points] / unit).astype(np.float32)[:, None, None]
-        bounds = (surrogate.bounds[:, points] - regression.mean[points]) / unit
 
-        def ordered(draws: Draws, samples: slice | IndexArray) -> Draws:
-            values: Draws = std * draws
+        def ordered(draws: Draws, samples: slice | IndexArray) -> FloatArray:
+            """The output [point, draw, sample], sorted."""
+            values = (std / unit).astype(np.float32)[:, None, None] * draws
             values += scaled[:, None, samples]
-            if np.isfinite(bounds).any():
-                np.clip(values, *bounds.astype(np.float32)[..., None, None], out=values)
             values.sort()
-            return values
+            return surrogate.output(values.T * unit, points).T
 
         values = ordered(scatter, slice(None))
         estimate = pointwise_estimates(values, quantiles).mean(axis=-1)
-        table = pointwise_table(values[:, 0].astype(float), quantiles, tail)
+        estimate[:, std == 0] = pointwise_estimates(values[std == 0, 0], quantiles)
+        table = pointwise_table(values[:, 0], quantiles, tail)
         sampling = np.abs(table[1:] - table[0])
-        fitting = margin * pointwise_estimates(ordered(joint, some), quantiles).std(axis=-1)
+        draws = pointwise_estimates(ordered(joint, some), quantiles)
+        draws -= draws[..., :1]
+        fitting = np.hypot(margins[points] * draws.std(axis=-1), unseen[points])
         below, above = np.hypot(sampling, fitting)
-        found = [estimate, estimate - below, estimate + above, fitting, sampling.mean(axis=0)]
-        return np.asarray(np.array(found) * unit)
+        return np.array(
+            [estimate, estimate - below, estimate + above, fitting, sampling.mean(axis=0)]
+        )
 
     parts = list(chunks(len(regression.mean), max(scatter.size, joint.size)))
     tasks = [parts[i : i + _CHUNKS_PER_TASK] for i in range(0, len(parts), _CHUNKS_PER_TASK)]
@@ -72,7 +78,6 @@ def pointwise_posterior(
         results.extend(found)
         activity.advance(task[-1].stop, len(regression.mean))
     table, widths = np.split(np.concatenate(results, axis=-1), [3])
-    table[:, np.arange(table.shape[1]) != 1] += regression.mean
     table[1, 1] = np.maximum(table[1, 1], 0)
     fitting, sampling = widths.mean(axis=(1, 2))
     return table, float(fitting), float(sampling)

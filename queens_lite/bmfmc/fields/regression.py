@@ -1,70 +1,36 @@
-"""The best prediction of the HF field: several regressions, weighted by their held-out errors.
-
-Each is a Gaussian process over the samples, so it predicts a combination of the HF runs. One kind
-uses the same kernel for the whole field, which includes bi-fidelity interpolation. The other gives
-the leading modes kernels of their own. Each kind learns HF, and what `Matching` leaves of it.
-"""
+"""The best prediction of the HF field: several regressions, weighted by their held-out errors."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.special import ndtri
 
 from queens_lite.bmfmc.fields.features import Features
 from queens_lite.bmfmc.fields.kernel import Kernel, KernelPrior
 from queens_lite.bmfmc.fields.matching import Matching
+from queens_lite.bmfmc.fields.members import Member, fit_members
+from queens_lite.bmfmc.fields.warp import ROOTS, Warp
 from queens_lite.common.arrays import FloatArray, IndexArray, thinned
 from queens_lite.statistics.fields import chunks
 from queens_lite.system import activity
+from queens_lite.system.parallel import parallel_map
 
-_PILOT_POINTS = 600
-_TUNING_RUNS = 150
-_FOLDS = 10
-_MODE_GROUPS = (0, 1, 2, 3, 5, 8)
-_SHARED_WEIGHT = 3.0
+_PILOT_POINTS = 400
+_MATCHING_FOLDS = 10
 _LEAST_WEIGHT = 0.02
-
-
-@dataclass(frozen=True)
-class Process:
-    """A Gaussian process for some modes, with their orthonormal values `modes` [run, mode]."""
-
-    kernel: Kernel
-    whitener: FloatArray
-    modes: FloatArray
-
-    @property
-    def held_out(self) -> FloatArray:
-        """The matrix that turns the runs into their leave-one-out errors."""
-        precisions = np.sum(self.whitener**2, axis=0)[:, None]
-        return np.asarray(self.whitener.T @ self.whitener @ self.modes @ self.modes.T / precisions)
-
-    def shares(self, values: FloatArray, points: FloatArray) -> FloatArray:
-        """[sample, run]: how much of each run goes into the prediction at these features."""
-        white = self.kernel.between(values, points) @ self.whitener.T
-        return white @ (self.whitener @ self.modes) @ self.modes.T
-
-
-@dataclass(frozen=True)
-class Member:
-    """One regression, of HF itself or of what is left after the `matched` LF points."""
-
-    processes: list[Process]
-    matched: bool
-
-    @property
-    def held_out(self) -> FloatArray:
-        return np.asarray(sum(process.held_out for process in self.processes))
+_LEAST_SKEW = 0.05
+_SCORED_LEVELS = (0.025, 0.1, 0.5, 0.9, 0.975)
 
 
 @dataclass(frozen=True)
 class Regression:
-    """HF is `mean + coefficients(features) @ basis`.
+    """The warped HF field is `mean + coefficients(features) @ basis`.
 
     The basis holds the centred HF runs, and then how HF moves with each LF mode by `Matching`.
     """
 
+    warp: Warp
     points: FloatArray
     members: list[Member]
     weights: FloatArray
@@ -98,83 +64,109 @@ class Regression:
 def regress(
     features: Features, train: IndexArray, high: FloatArray
 ) -> tuple[Regression, FloatArray]:
-    """The regression, and its leave-one-out errors [run, point]."""
-    points, size = features.values[train], len(train)
-    mean = high[0] + np.mean(high - high[0], axis=0)  # exact at a fixed point
-    runs = high - mean
-    moving = np.flatnonzero(np.any(runs != 0, axis=0))
-    pilot = moving[thinned(len(moving), _PILOT_POINTS)] if len(moving) else np.arange(1)
-    scores = points[:, features.paired_columns]
-    scores = scores - scores.mean(axis=0)
-    prior = KernelPrior(features)
-    members = _members(prior, points, runs[:, pilot], matched=False)
-    matching = None
-    if len(features.paired.mean) > 1 and scores.any():
-        matching = Matching(features.paired, scores, len(mean))
-        rest = runs[:, pilot] - scores @ matching.shapes(runs[:, pilot], pilot, np.arange(size))
-        members += _members(prior, points, rest, matched=True)
+    """The regression, and its leave-one-out errors [run, point].
 
-    def errors_at(columns: IndexArray, maps: list[tuple[FloatArray, bool]]) -> list[FloatArray]:
-        block = runs[:, columns]
-        errors = [held_out @ block for held_out, _ in maps]
-        if matching and any(matched for _, matched in maps):
-            for fold in range(min(_FOLDS, size)):
-                out = np.arange(size) % _FOLDS == fold
-                explained = scores @ matching.shapes(block, columns, np.flatnonzero(~out))
-                for error, (held_out, matched) in zip(errors, maps, strict=True):
-                    error[out] -= matched * held_out[out] @ explained
+    The warp, the kernels and the weights are chosen on a few points, and then applied to all.
+    """
+    learner = _Learner(features, train, high.shape[1])
+    moving = np.flatnonzero(np.any(high != high[0], axis=0))
+    pilot = moving[thinned(len(moving), _PILOT_POINTS)] if len(moving) else np.arange(1)
+    warp = Warp.of(high, learner.best_root(high[:, pilot], pilot))
+    mean, runs = _centred(warp.apply(high))
+    members, weights, _ = learner.tune(runs[:, pilot], pilot, quick=False)
+    is_matched = any(member.matched for member in members)
+
+    def complete(part: slice) -> tuple[FloatArray, FloatArray]:
+        block, points = runs[:, moving[part]], moving[part]
+        errors = np.tensordot(weights, learner.errors(members, block, points), 1)
+        return errors, learner.matched_shapes(block, points) if is_matched else block[:0]
+
+    basis = np.zeros((len(runs) + is_matched * len(features.paired.sizes), len(mean)))
+    basis[: len(runs)] = runs
+    errors = np.zeros_like(runs)
+    parts = list(chunks(len(moving), 1000))
+    for part, found in zip(parts, parallel_map(complete, parts), strict=True):
+        errors[:, moving[part]], basis[len(runs) :, moving[part]] = found
+        activity.advance(part.stop, len(moving))
+    kernel = members[int(np.argmax(weights))].processes[-1].kernel
+    return Regression(warp, learner.points, members, weights, mean, basis, kernel), errors
+
+
+class _Learner:
+    """Its methods take centred HF runs [run, point], and the numbers of those `points`."""
+
+    def __init__(self, features: Features, train: IndexArray, num_points: int) -> None:
+        self.points = features.values[train]
+        self._prior = KernelPrior(features)
+        self._scores = _centred(self.points[:, features.paired_columns])[1]
+        self._matching = Matching(features.paired, self._scores, num_points)
+        self._can_match = len(features.paired.mean) > 1 and bool(self._scores.any())
+
+    def matched_shapes(self, runs: FloatArray, points: IndexArray) -> FloatArray:
+        return self._matching.shapes(runs, points, np.arange(len(runs)))
+
+    def errors(self, members: list[Member], runs: FloatArray, points: IndexArray) -> FloatArray:
+        """Leave-one-out errors [member, run, point]. The matching does not see the run either."""
+        maps = np.array([member.held_out for member in members])
+        errors = maps @ runs
+        if matched := [index for index, member in enumerate(members) if member.matched]:
+            folds = np.arange(len(runs)) % _MATCHING_FOLDS
+            for fold in np.unique(folds):
+                out = folds == fold
+                shapes = self._matching.shapes(runs, points, np.flatnonzero(~out))
+                for index in matched:
+                    errors[index, out] -= maps[index, out] @ self._scores @ shapes
         return errors
 
-    maps = [(member.held_out, member.matched) for member in members]
-    weights = _stack(errors_at(pilot, maps))
-    kept = np.flatnonzero(weights)
-    maps = [(weights[index] * maps[index][0], maps[index][1]) for index in kept]
-    uses_matching = any(matched for _, matched in maps)
-    basis = np.zeros((size + uses_matching * scores.shape[1], len(mean)))
-    basis[:size] = runs
-    errors = np.zeros_like(runs)
-    for part in chunks(len(moving), 4000):
-        columns = moving[part]
-        errors[:, columns] = sum(errors_at(columns, maps))
-        if matching and uses_matching:
-            basis[size:, columns] = matching.shapes(runs[:, columns], columns, np.arange(size))
-        activity.advance(part.stop, len(moving))
-    error_kernel = members[int(np.argmax(weights)) // 2 * 2].processes[0].kernel
-    chosen = [members[index] for index in kept]
-    return Regression(points, chosen, weights[kept], mean, basis, error_kernel), errors
+    def tune(
+        self, runs: FloatArray, points: IndexArray, *, quick: bool
+    ) -> tuple[list[Member], FloatArray, FloatArray]:
+        """The members that are worth keeping, their weights, and the errors of their average."""
+        members = fit_members(self._prior, self.points, runs, matched=False, quick=quick)
+        if self._can_match:
+            rest = runs - self._scores @ self.matched_shapes(runs, points)
+            members += fit_members(self._prior, self.points, rest, matched=True, quick=quick)
+        errors = self.errors(members, runs, points)
+        weights = _stack(errors)
+        kept = np.flatnonzero(weights)
+        return [members[index] for index in kept], weights[kept], np.tensordot(weights, errors, 1)
+
+    def best_root(self, high: FloatArray, points: IndexArray) -> int:
+        """Among the warps that lessen the skew, the one that predicts held-out runs best."""
+        warps = [Warp.of(high, root) for root in ROOTS]
+        skews = [_outward_skew(warp.apply(high)) for warp in warps]
+        if skews[0] <= 0 or skews[0] - skews[-1] < _LEAST_SKEW:
+            return ROOTS[0]
+        return min(warps, key=lambda warp: self._pinball_loss(warp, high, points)).root
+
+    def _pinball_loss(self, warp: Warp, high: FloatArray, points: IndexArray) -> float:
+        """Of the held-out quantiles, in the output's units, so that warps can be compared."""
+        warped = warp.apply(high)
+        errors = self.tune(_centred(warped)[1], points, quick=True)[2]
+        std, loss = np.sqrt(np.mean(errors**2, axis=0)), 0.0
+        for level in _SCORED_LEVELS:
+            misses = high - warp.undo(warped - errors + ndtri(level) * std)
+            loss += np.sum(misses * (level - (misses < 0))) / (level * (1 - level)) ** 0.5
+        return loss
 
 
-def _members(
-    prior: KernelPrior, points: FloatArray, target: FloatArray, *, matched: bool
-) -> list[Member]:
-    """The regression with one kernel, and the one with a kernel for each group of modes."""
-    size = len(points)
-    scaled = target / (np.abs(target).max() or 1)
-    modes, sizes, _ = np.linalg.svd(scaled, full_matrices=size > scaled.shape[1])
-    loads = modes[:, : len(sizes)] * sizes
-    tuning = thinned(size, _TUNING_RUNS)
-
-    def process(position: FloatArray, group: slice) -> Process:
-        kernel = prior.kernel(position)
-        return Process(kernel, kernel.whitener(points), modes[:, group])
-
-    start = prior.most_probable(points[tuning], loads[tuning], _SHARED_WEIGHT)
-    shared = process(start, slice(None))
-    count = min(size // 2, int(np.sum(sizes > 1e-9 * sizes[0])))
-    edges = [edge for edge in _MODE_GROUPS if edge <= count]
-    groups = [slice(*pair) for pair in pairwise(edges)]
-    own = [
-        process(prior.most_probable(points[tuning], loads[tuning, g], (g.stop - g.start) ** 0.5), g)
-        for g in groups
-    ]
-    own.append(Process(shared.kernel, shared.whitener, modes[:, edges[-1] :]))
-    return [Member([shared], matched), Member(own, matched)]
+def _outward_skew(values: FloatArray) -> float:
+    """The skewness away from zero, averaged over the points by their variance."""
+    mean, centred = _centred(values)
+    std = centred.std(axis=0)
+    cubes = np.mean((centred / np.where(std > 0, std, 1)) ** 3, axis=0)
+    return float(np.sum(np.sign(mean) * cubes * std**2) / (np.sum(std**2) or 1))
 
 
-def _stack(errors: list[FloatArray]) -> FloatArray:
+def _centred(values: FloatArray) -> tuple[FloatArray, FloatArray]:
+    mean = values[0] + np.mean(values - values[0], axis=0)  # exact at a fixed point
+    return mean, values - mean
+
+
+def _stack(errors: FloatArray) -> FloatArray:
     """The weights, positive and summing to one, that give the least leave-one-out error."""
-    columns = np.column_stack([error.ravel() for error in errors])
-    columns /= np.linalg.norm(columns, axis=0).min() or 1
+    columns = errors.reshape(len(errors), -1).T
+    columns = columns / (np.linalg.norm(columns, axis=0).min() or 1)
     system = np.vstack([np.linalg.qr(columns, mode="r"), np.ones(len(errors))])
     weights = nnls(system, np.eye(len(system))[-1])[0]
     weights[weights < _LEAST_WEIGHT * weights.sum()] = 0

@@ -1,4 +1,4 @@
-"""HF at any sample: the regression, its errors, and the bounds that the field keeps to."""
+"""HF at any sample: the regression and its errors."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 from queens_lite.bmfmc.fields.errors import ErrorModel
 from queens_lite.bmfmc.fields.features import Features
 from queens_lite.bmfmc.fields.regression import Regression
+from queens_lite.bmfmc.fields.warp import Points
 from queens_lite.common.arrays import FloatArray, IndexArray
 
 
@@ -21,14 +22,13 @@ class Prediction:
 
 @dataclass(frozen=True)
 class Surrogate:
-    """The leading `population` samples count in statistics. `bounds` is [side, point]."""
+    """The leading `population` samples count in statistics."""
 
     features: Features
     train: IndexArray
     population: int
     regression: Regression
     errors: ErrorModel
-    bounds: FloatArray
 
     def at_values(self, values: FloatArray) -> Prediction:
         return Prediction(self.regression.coefficients(values), self.errors.scale(values))
@@ -41,20 +41,11 @@ class Surrogate:
         prediction.coefficients[known, np.searchsorted(self.train, rows[known])] = 1
         return prediction
 
-    def margin(self, credible_level: float) -> float:
-        """The half-width of an interval, in standard deviations of the error."""
-        return float(stdtrit(self.errors.freedom, (1 + credible_level) / 2))
+    def margins(self, credible_level: float) -> FloatArray:
+        """The half-width of an interval at each point, in standard deviations of the error."""
+        return np.asarray(stdtrit(self.errors.freedom, (1 + credible_level) / 2))
 
-    def bounded(self, values: FloatArray, points: slice | IndexArray = slice(None)) -> FloatArray:
-        return np.clip(values, self.bounds[0, points], self.bounds[1, points], out=values)
-
-
-def find_bounds(high: FloatArray) -> FloatArray:
-    """A floor or ceiling on which many values rest, as on both sides of a front."""
-    bounds = np.repeat([[-np.inf], [np.inf]], high.shape[1], axis=1)
-    ranges = np.ptp(high, axis=0)
-    for side, extremes in enumerate((high.min(axis=0), high.max(axis=0))):
-        resting = np.sum(np.abs(high - extremes) <= 0.005 * ranges, axis=0)
-        flat = resting >= max(4, len(high) / 5)
-        bounds[side, flat] = extremes[flat]
-    return bounds
+    def output(self, centred: FloatArray, points: Points = slice(None)) -> FloatArray:
+        """From the regression's scale to the output's. `centred` [..., point] is overwritten."""
+        centred += self.regression.mean[points]
+        return self.regression.warp.undo(centred, points)
