@@ -3,7 +3,9 @@
 import os
 import shutil
 import stat
+import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +13,7 @@ from pathlib import Path
 from queens_lite.common.errors import StudyFailed
 
 CONNECTION_FILE = "connection.json"
+_APPEAR_SECONDS = 60
 
 
 @contextmanager
@@ -33,3 +36,14 @@ def write_private(path: Path, text: str) -> None:
     with os.fdopen(os.open(scratch, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
         file.write(text)
     scratch.rename(path)
+
+
+def read_private(path: Path) -> str:
+    """On a worker. A network file system may show a new file late."""
+    give_up_at = time.monotonic() + _APPEAR_SECONDS
+    while path.parent.exists() and not path.exists() and time.monotonic() < give_up_at:
+        time.sleep(0.05)
+    try:
+        return path.read_text()
+    except FileNotFoundError:
+        sys.exit(f"There is no {path.parent}: the study is over, or this node does not share it.")

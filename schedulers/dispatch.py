@@ -1,57 +1,38 @@
-"""Handing tasks to Dask workers, one each, and again where a worker is lost.
+"""Handing tasks to workers, one each, and again where a worker is lost.
 
 Dask would place tasks itself, but only this side knows how much time a worker has left.
 """
 
-import functools
-import queue
 import time
-import uuid
 from collections import deque
 from collections.abc import Generator
-from dataclasses import dataclass
-from typing import Any
-
-from distributed import Client, Future, KilledWorker
+from dataclasses import dataclass, field
 
 from queens_lite.common.errors import StudyFailed
 from queens_lite.plugins.scheduler import Task, Workload
+from queens_lite.queues.base import RunLost
 
-from .fleet import Fleet
+from .fleet import Fleet, Link, Loss, Outcome
 
+MOST_LOSSES = 10
 _LOOK_SECONDS = 0.5
 _FIRST_LOOKS_SECONDS = 0.05
+_SHORT_TASK_SECONDS = 15
 
 
 @dataclass
 class _Assignment:
     task: Task
-    losses: int = 0
+    losses: list[Loss] = field(default_factory=list)
     worker: str = ""
-    future: Future = None
     started: float = 0
 
 
-class _Opaque:
-    """Keeps Dask from looking into a task, or into its result."""
-
-    def __init__(self, task: Task) -> None:
-        self._task = task
-
-    def __call__(self) -> tuple[Any, Exception | None]:
-        try:
-            return self._task(), None
-        except Exception as error:
-            return None, error
-
-
 class Dispatcher:
-    def __init__(self, client: Client, fleet: Fleet, workload: Workload) -> None:
-        self._client, self._fleet, self._workload = client, fleet, workload
-        self._names: dict[str, str] = {}
+    def __init__(self, link: Link, fleet: Fleet, workload: Workload) -> None:
+        self._link, self._fleet, self._workload = link, fleet, workload
         self._running: dict[str, _Assignment] = {}
         self._again: deque[_Assignment] = deque()
-        self._ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self._looked_at = 0.0
         self._fatal: StudyFailed | None = None
 
@@ -61,13 +42,13 @@ class Dispatcher:
                 # Often at first, so that workers are put to use the moment they connect.
                 pause = _LOOK_SECONDS if self._running else _FIRST_LOOKS_SECONDS
                 if time.monotonic() > self._looked_at + pause:
-                    yield from self._look()
+                    self._link.refresh()
+                    yield from self._lose_vanished()
+                    self._maintain()
                 self._assign()
-                try:
-                    future = self._ended.get(timeout=pause)
-                except queue.Empty:
-                    continue
-                yield from self._collect(future)
+                if answer := self._link.receive(pause):
+                    yield from self._collect(*answer)
+                yield from self._lose_vanished()
             if self._fatal:
                 raise self._fatal
         finally:
@@ -76,24 +57,16 @@ class Dispatcher:
     def _tasks_left(self) -> int:
         return 0 if self._fatal else len(self._again) + self._workload.tasks_left()
 
-    def _look(self) -> Generator[object, None, None]:
-        if self._client.status != "running":
-            raise StudyFailed("The connection to the Dask scheduler is lost.")
-        addresses = set(self._client.nthreads())
-        if addresses != set(self._names):
-            workers = self._client.sync(self._client.scheduler.identity, n_workers=-1)["workers"]
-            self._names = {address: str(worker["name"]) for address, worker in workers.items()}
-        for address in [a for a in self._running if a not in self._names]:
-            yield from self._lose(address)
-        busy = {self._names[address] for address in self._running}
+    def _maintain(self) -> None:
+        busy = {assignment.worker for assignment in self._running.values()}
         try:
-            self._fleet.maintain(set(self._names.values()), busy, self._tasks_left())
+            self._fleet.maintain(set(self._link.names.values()), busy, self._tasks_left())
         except StudyFailed as error:
             self._fatal = self._fatal or error  # The runs under way may finish first.
         self._looked_at = time.monotonic()
 
     def _assign(self) -> None:
-        for address, name in self._names.items():
+        for address, name in list(self._link.names.items()):
             if self._fatal or address in self._running or not self._fleet.accepts_task(name):
                 continue
             if self._again:
@@ -103,45 +76,46 @@ class Dispatcher:
             else:
                 return
             assignment.worker, assignment.started = name, time.monotonic()
-            assignment.future = self._client.submit(
-                _Opaque(assignment.task), key=f"runs-{uuid.uuid4().hex}", workers=[address]
-            )
-            assignment.future.add_done_callback(self._ended.put)
             self._running[address] = assignment
+            self._link.send(address, assignment.task)
             self._fleet.on_task(name)
 
-    def _collect(self, future: Future) -> Generator[object, None, None]:
-        address = next((a for a, entry in self._running.items() if entry.future is future), None)
-        if address is None:
+    def _collect(self, address: str, outcome: Outcome) -> Generator[object, None, None]:
+        if isinstance(outcome.error, RunLost):
+            yield from self._lose(address, outcome.error.reason)
             return
-        try:
-            # Bounded, since Dask waits for ever for a result whose worker has just gone.
-            fetch = functools.partial(self._client.gather, future, asynchronous=True)
-            result, error = self._client.sync(fetch, callback_timeout=10)
-        except TimeoutError:
-            self._ended.put(future)
-            return
-        except KilledWorker:
-            self._names.pop(address, None)
-            yield from self._lose(address)
-            return
-        except Exception as failure:
-            raise StudyFailed(f"Dask could not run a task: {failure!r}") from failure
-        if error:
-            raise error
-        del self._running[address]
-        yield result
-
-    def _lose(self, address: str) -> Generator[object, None, None]:
+        if outcome.error:
+            raise outcome.error
         assignment = self._running.pop(address)
-        assignment.future.cancel()
+        self._fleet.on_result(assignment.worker)
+        # After a short task, the worker should not wait for the store. After a long one, the
+        # result may decide whether another is started at all.
+        is_short = time.monotonic() < assignment.started + _SHORT_TASK_SECONDS
+        if is_short and self._workload.expected_seconds() is not None:
+            self._assign()
+        yield outcome.result
+
+    def _lose_vanished(self) -> Generator[object, None, None]:
+        for address in [address for address in self._running if address not in self._link.names]:
+            yield from self._lose(address, None)
+
+    def _lose(self, address: str, report: str | None) -> Generator[object, None, None]:
+        assignment = self._running.pop(address)
+        seconds = time.monotonic() - assignment.started
         try:
-            why = self._fleet.explain_loss(assignment.worker, time.monotonic() - assignment.started)
+            loss = self._fleet.explain_loss(assignment.worker, seconds, report)
         except StudyFailed as error:
-            self._fatal = error
+            self._fatal = self._fatal or error
             return
-        assignment.losses += why is not None
-        if assignment.losses < self._fleet.most_losses:
-            self._again.append(assignment)
+        assignment.losses.append(loss)
+        blamed = sum(each.fails_after is not None for each in assignment.losses)
+        if loss.fails_after and blamed >= loss.fails_after:
+            self._fleet.on_abandoned()
+            yield assignment.task.abandon(f"{loss.reason} ({blamed} times)")
+        elif len(assignment.losses) >= MOST_LOSSES:
+            self._fatal = self._fatal or StudyFailed(
+                f"One run was lost {MOST_LOSSES} times, the last time because {loss.reason}. The "
+                "study stops, so as not to spend more on it. Finished runs are kept."
+            )
         else:
-            yield assignment.task.abandon(f"{why} ({assignment.losses} times)")
+            self._again.append(assignment)

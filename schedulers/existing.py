@@ -9,6 +9,7 @@ from queens_lite.common.errors import StudyFailed
 from queens_lite.plugins.options import Options, StudyFile, Text
 from queens_lite.plugins.scheduler import Scheduler, Workload
 
+from .dispatch import Dispatcher
 from .fleet import Fleet
 
 _CONNECT_SECONDS = 15
@@ -34,7 +35,7 @@ class DaskScheduler(Scheduler):
     def execute(self, workload: Workload) -> Generator[object, None, None]:
         from distributed import Client, Security
 
-        from .dispatch import Dispatcher
+        from .dask_link import DaskLink
 
         options: dict[str, Any] = {"timeout": _CONNECT_SECONDS, "set_as_default": False}
         if self.tls:
@@ -51,12 +52,11 @@ class DaskScheduler(Scheduler):
                 f"Cannot reach a Dask scheduler at {self.address}: {error}"
             ) from error
         with client:
-            yield from Dispatcher(client, _Borrowed(workload, self.address), workload).results()
+            link = DaskLink(client, "Let Dask's scheduler reach its workers.", is_borrowed=True)
+            yield from Dispatcher(link, _Borrowed(workload, self.address), workload).results()
 
 
 class _Borrowed(Fleet):
-    most_losses = 5
-
     def __init__(self, workload: Workload, address: str) -> None:
         self._workload, self._address = workload, address
 

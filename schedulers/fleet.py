@@ -1,13 +1,23 @@
-"""What the dispatcher needs of whatever supplies its workers."""
+"""What the dispatcher needs: a supply of workers, and a way to reach them."""
 
-WORKER_MODULE = f"{__package__}.worker"
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from queens_lite.plugins.scheduler import Task
+
+DASK_WORKER = f"{__package__}.dask_worker"
+
+
+class Loss(NamedTuple):
+    """Why a task's worker went, in words that can follow "because"."""
+
+    reason: str
+    fails_after: int | None = None
+    """After so many such losses the run counts as failed. None if it cannot be to blame."""
 
 
 class Fleet:
     """Where workers come from. Workers are known by name. This base keeps them as they are."""
-
-    most_losses = 3
-    """How often a task may lose its worker before it is taken for the cause."""
 
     def maintain(self, connected: set[str], busy: set[str], tasks_left: int) -> None:
         """Starts and ends workers to suit the work. Raises StudyFailed if none can be had."""
@@ -18,9 +28,44 @@ class Fleet:
     def on_task(self, worker: str) -> None:
         """Notes that the worker has been given a task."""
 
-    def explain_loss(self, worker: str, busy_seconds: float) -> str | None:
-        """Why a busy worker went, or None if its task cannot be to blame.
+    def on_result(self, worker: str) -> None:
+        """Notes that the worker has finished its task."""
+
+    def on_abandoned(self) -> None:
+        """Notes that a run has been found to blame for its losses."""
+
+    def explain_loss(self, worker: str, busy_seconds: float, report: str | None) -> Loss:
+        """`report` is the worker's own account, if it lived to give one.
 
         Raises StudyFailed if a repeat would end the same way.
         """
-        return "its worker died"
+        return Loss(report) if report else Loss("its worker died", 5)
+
+
+class Outcome(NamedTuple):
+    result: object = None
+    error: Exception | None = None
+
+
+def outcome_of(task: Task) -> Outcome:
+    try:
+        return Outcome(task())
+    except Exception as error:
+        return Outcome(error=error)
+
+
+class Link(ABC):
+    """How tasks reach workers, and outcomes come back."""
+
+    names: dict[str, str]
+    """The workers that can be given tasks, by address."""
+
+    def refresh(self) -> None:  # noqa: B027  (optional)
+        """Brings `names` up to date."""
+
+    @abstractmethod
+    def send(self, address: str, task: Task) -> None: ...
+
+    @abstractmethod
+    def receive(self, within_seconds: float) -> tuple[str, Outcome] | None:
+        """The next outcome, with its worker's address. A worker found dead leaves `names`."""

@@ -1,11 +1,13 @@
 """The Dask scheduler that a study hosts for its workers, behind TLS."""
 
+import errno
 import json
 import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import dask
 from distributed import Client, Scheduler, Security, SpecCluster
@@ -57,8 +59,31 @@ def quiet_dask() -> Iterator[None]:
             logger.setLevel(level)
 
 
+def _listening(options: dict[str, Any], ports: range) -> SpecCluster:
+    for port in ports:
+        try:
+            return SpecCluster(
+                scheduler={"cls": Scheduler, "options": options | {"port": port}},
+                security=options["security"],
+                silence_logs=False,
+            )
+        except RuntimeError as error:
+            cause: BaseException = error
+            while cause.__cause__:
+                cause = cause.__cause__
+            if not port or getattr(cause, "errno", None) != errno.EADDRINUSE:
+                raise StudyFailed(f"Cannot listen for workers: {cause}") from error
+    raise StudyFailed(f"Every port from {ports[0]} to {ports[-1]} is in use here. Widen `ports`.")
+
+
 @contextmanager
-def hosted(folder: Path, listen_on: dict[str, str], dashboard: int | None) -> Iterator[Client]:
+def hosted(
+    folder: Path,
+    listen_on: dict[str, str],
+    dashboard: int | None,
+    ports: range = range(1),
+    worker_ports: range = range(1),
+) -> Iterator[Client]:
     """Puts fresh credentials in the private `folder`. `listen_on` has a `host` or `interface`."""
     fresh = Security.temporary()
     write_private(folder / "key.pem", fresh.tls_worker_key)
@@ -69,19 +94,12 @@ def hosted(folder: Path, listen_on: dict[str, str], dashboard: int | None) -> It
         settings["distributed.scheduler.http.routes"] = ["distributed.http.statics"]
     with dask.config.set(settings), quiet_dask():
         security = security_from(folder)
-        options = {"protocol": "tls", "port": 0, "security": security, **listen_on}
+        options = {"protocol": "tls", "security": security, **listen_on}
         options |= {
             "dashboard": bool(dashboard),
             "dashboard_address": f"127.0.0.1:{dashboard or 0}",
         }
-        try:
-            cluster = SpecCluster(
-                scheduler={"cls": Scheduler, "options": options},
-                security=security,
-                silence_logs=False,
-            )
-        except RuntimeError as error:
-            raise StudyFailed(f"Cannot listen for workers: {error}") from error
+        cluster = _listening(options, ports)
         with cluster, Client(cluster, set_as_default=False) as client:
             if dashboard:
                 _log.info("Dashboard: http://127.0.0.1:%s", cluster.scheduler.http_server.port)
@@ -90,6 +108,7 @@ def hosted(folder: Path, listen_on: dict[str, str], dashboard: int | None) -> It
                 cluster.loop.add_callback(cluster.scheduler.http_server.stop)
             connection = {
                 "address": cluster.scheduler_address,
+                "worker_ports": [worker_ports[0], worker_ports[-1]],
                 "folder": str(Path.cwd()),
                 "path": [str(Path(entry).absolute()) for entry in sys.path],
             }

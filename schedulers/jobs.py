@@ -1,52 +1,51 @@
-"""Keeping the right number of batch jobs, and knowing how long each has left."""
+"""Keeping the right number of batch jobs, and knowing how long each has left and why it ended."""
 
-import contextlib
 import itertools
 import logging
 import re
 import time
 import uuid
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
 
 from queens_lite.common.errors import StudyFailed
 from queens_lite.common.text import counted, duration, last_lines, listed
 from queens_lite.plugins.scheduler import Workload
-from queens_lite.queues import slurm
+from queens_lite.queues.base import Ending
+from queens_lite.queues.options import JobOptions, walltime_seconds
 from queens_lite.store.paths import OutputFolder
 
-from .fleet import Fleet
+from .fleet import Fleet, Loss
+from .layout import Layout
+from .node import CRASH_MARK
+from .roster import Roster
 
-if TYPE_CHECKING:
-    from .batch import BatchScheduler
-
-CANCELLED_MARK = "queens-lite: the job was CANCELLED"
-CRASH_MARK = "exited with code"
+STOPPED_MARK = "queens-lite: the job was told to stop"
+END_MARK = "queens-lite: the job has ended"
 _SAFETY_FACTOR = 1.2
 _FRESH_SECONDS = 10.0
 _LOG_DELAY_SECONDS = 3.0
-_RESUBMIT_SECONDS = 60.0
+_SLOW_START_SECONDS = 180.0
 _MOST_FAILED_STARTS = 2
-_MOST_UNEXPLAINED_ENDS = 10
+_MOST_FRUITLESS_JOBS = 10
+_MOST_CRASHES = 3
+_MOST_MEMORY_KILLS = 2
 _log = logging.getLogger("queens_lite.schedulers")
-
-
-class QueueEntry(NamedTuple):
-    waiting_for: str | None
-    """The queue's reason, or None once the job has started."""
 
 
 @dataclass
 class _Job:
-    id: str
     log: Path
+    layout: Layout
+    running_since: float | None = None
     ends_at: float | None = None
     """Known once one of its workers has connected."""
     connected_at: dict[str, float] = field(default_factory=dict)
     tasks: Counter[str] = field(default_factory=Counter)
-    has_lost_a_worker: bool = False
+    lost_at: float | None = None
+    """When it first lost a run."""
 
 
 def _label(worker: str) -> str:
@@ -55,18 +54,28 @@ def _label(worker: str) -> str:
 
 
 class JobFleet(Fleet):
-    def __init__(self, scheduler: "BatchScheduler", credentials: Path, workload: Workload) -> None:
-        self._scheduler, self._credentials, self._workload = scheduler, credentials, workload
-        self._name = slurm.job_name(workload.output, "work")
-        self._walltime = slurm.walltime_seconds(scheduler.walltime)
-        self._slots = scheduler.cores // workload.cores_per_task
+    """`script` gives a job's script from its label and its layout."""
+
+    def __init__(
+        self,
+        options: JobOptions,
+        most_jobs: int,
+        layout: Layout,
+        script: Callable[[str, Layout], str],
+        workload: Workload,
+    ) -> None:
+        self._options, self._most_jobs = options, most_jobs
+        self._script, self._workload = script, workload
+        self._layout = self._full_layout = layout
+        self._queue = options.queue()
+        self._roster = Roster(self._queue, workload.output)
+        self._walltime = float(walltime_seconds(options.walltime))
         self._labels = (f"{uuid.uuid4().hex[:4]}.{number}" for number in itertools.count(1))
         self._live: dict[str, _Job] = {}
         self._all: dict[str, _Job] = {}
         self._longest_cut_off = 0.0
-        self._failed_starts = self._unexplained_ends = 0
-        self._changed_at = self._polled_at = time.monotonic()
-        self._submit_after = 0.0
+        self._ended_early: set[str] = set()
+        self._listings_read = self._failed_starts = self._fruitless_jobs = self._memory_kills = 0
         OutputFolder(workload.output).logs.mkdir(exist_ok=True)
 
     def maintain(self, connected: set[str], busy: set[str], tasks_left: int) -> None:
@@ -75,29 +84,45 @@ class JobFleet(Fleet):
             if (job := self._live.get(_label(worker))) and worker not in job.connected_at:
                 job.connected_at[worker] = now
                 job.ends_at = job.ends_at or now - float(worker.rpartition("@")[2]) + self._walltime
-                self._failed_starts = self._unexplained_ends = 0
+                self._failed_starts = 0
         free = {w for w in connected - busy if self.accepts_task(w)}
         useful = {_label(worker) for worker in busy | (free if tasks_left else set())}
-        self._end(
-            [
-                label
-                for label, job in self._live.items()
-                if job.ends_at and (label not in useful or now > job.ends_at)
-            ]
-        )
-        self._poll_queue()
+        for label, job in list(self._live.items()):
+            if job.ends_at and (label not in useful or now > job.ends_at):
+                self._end(label)
+                if tasks_left and not job.tasks:
+                    self._note_fruitless(label, "lost its workers")
+            elif not job.ends_at and job.layout.slots > self._layout.slots:
+                self._end(label)
+        self._follow_queue()
         waiting = [label for label, job in self._live.items() if job.ends_at is None]
-        starting = sum(
-            self._slots - len(job.connected_at) for job in self._live.values() if job.ends_at
-        )
-        spare = len(free) + starting + self._slots * len(waiting) - tasks_left
-        self._end(waiting[::-1][: max(0, spare // self._slots)])
-        while spare < 0 and len(self._live) < self._scheduler.jobs and self._submit():
-            spare += self._slots
+        coming = sum(job.layout.slots - len(job.connected_at) for job in self._live.values())
+        spare = len(free) + coming - tasks_left
+        while waiting and spare >= (slots := self._live[waiting[-1]].layout.slots):
+            self._end(waiting.pop())
+            spare -= slots
+        if self._roster.refusal and tasks_left:
+            raise self._roster.refusal
+        while spare < 0 and len(self._live) < self._most_jobs:
+            label = next(self._labels)
+            log = OutputFolder(self._workload.output).job_log(label)
+            self._live[label] = self._all[label] = _Job(log, self._layout)
+            self._roster.want(label, self._script(label, self._layout))
+            spare += self._layout.slots
+
+    def _end(self, label: str) -> None:
+        del self._live[label]
+        self._roster.drop(label)
+
+    def close(self, patience_seconds: float) -> None:
+        self._roster.close(patience_seconds, self._workload.notify)
+        self._workload.notify("")
+
+    # Which workers get tasks
 
     def accepts_task(self, worker: str) -> bool:
         job, now = self._live.get(_label(worker)), time.monotonic()
-        if job is None or job.ends_at is None or job.has_lost_a_worker:
+        if not job or not job.ends_at or job.lost_at or job.layout.slots > self._layout.slots:
             return False
         # No later worker would have more time than a new one, so it takes any task.
         if not job.tasks[worker] and now < job.connected_at.get(worker, now) + _FRESH_SECONDS:
@@ -106,107 +131,141 @@ class JobFleet(Fleet):
         return now + _SAFETY_FACTOR * expected + min(30, 0.05 * self._walltime) < job.ends_at
 
     def on_task(self, worker: str) -> None:
-        self._all[_label(worker)].tasks[worker] += 1
+        job = self._all[_label(worker)]
+        job.tasks[worker] += 1
+        job.connected_at.setdefault(worker, time.monotonic())
+        self._fruitless_jobs = 0
 
-    def explain_loss(self, worker: str, busy_seconds: float) -> str | None:
+    def on_result(self, worker: str) -> None:
+        self._memory_kills = 0
+
+    def on_abandoned(self) -> None:
+        self._layout = self._full_layout  # It was one run that needed the room.
+
+    # Why runs were lost
+
+    def explain_loss(self, worker: str, busy_seconds: float, report: str | None) -> Loss:
         job, now = self._all[_label(worker)], time.monotonic()
-        job.has_lost_a_worker = True
-        if job.ends_at and now > job.ends_at - min(60, 0.05 * self._walltime):
-            if (
-                job.tasks[worker] == 1
-                and now - busy_seconds < job.connected_at[worker] + _FRESH_SECONDS
-            ):
-                raise StudyFailed(
-                    f"A run takes longer than the walltime ({self._scheduler.walltime}): it had a "
-                    f"new job to itself and was cut off after {duration(busy_seconds)}. Raise "
-                    "`walltime`, or give the driver a `timeout` so that such runs count as failed."
+        job.lost_at = job.lost_at or now
+        assert job.ends_at
+        if now > job.ends_at - min(60, 0.05 * self._walltime):
+            return self._out_of_time(worker, now - busy_seconds)
+        crash = re.escape(f"{worker.rpartition('@')[0]} {CRASH_MARK} ") + r"(?!143)(\d+)"
+        while True:
+            log, waited = last_lines(job.log, 200), time.monotonic() - job.lost_at
+            ending = self._ending(_label(worker), log)
+            if ending == Ending.MEMORY or Ending.MEMORY in (report or ""):
+                return self._out_of_memory(job)
+            if ending == Ending.TIME:
+                self._ended_early.add(_label(worker))
+                if len(self._ended_early) > 1:  # The site grants less than is asked for.
+                    self._walltime = min(self._walltime, now - job.ends_at + self._walltime)
+                    return self._out_of_time(worker, now - busy_seconds)
+            if report or ending:
+                return Loss(report or f"its job {ending}; see {job.log.name}")
+            # The workers of a job that is being ended can die a moment before its log says so.
+            if (found := re.search(crash, log)) and waited > 1:
+                hint = ", as it does when `memory` is too low" if found[1] == "137" else ""
+                reason = f"its worker {CRASH_MARK} {found[1]}{hint}; see {job.log.name}"
+                return Loss(reason, _MOST_CRASHES)
+            if waited > _LOG_DELAY_SECONDS:
+                return Loss(
+                    f"its job ended for a reason that {job.log.name} does not give. Ask the batch "
+                    "system, and check `memory`"
                 )
-            self._longest_cut_off = max(self._longest_cut_off, busy_seconds)
-            return None
-        crash = re.escape(f"{worker.rpartition('@')[0]} {CRASH_MARK} ") + r"(?!143)\d+"
-        while time.monotonic() < now + _LOG_DELAY_SECONDS:
-            log = last_lines(job.log, 200)
-            if "CANCELLED" in log:
-                return None
-            # A cancelled job's workers can die a moment before its script says so.
-            if (found := re.search(crash, log)) and time.monotonic() > now + 1:
-                return f"its worker {found[0].partition(' ')[2]}; see {job.log.name}"
             time.sleep(0.1)
-        return None
 
-    def _submit(self) -> bool:
-        if self._live and time.monotonic() < self._submit_after:
-            return False
-        label, workload = next(self._labels), self._workload
-        script = self._scheduler.script(
-            workload.output,
-            self._credentials,
-            label,
-            workload.processes_per_task,
-            workload.threads_per_process,
-        )
-        try:
-            job_id = self._scheduler.submit(script, workload.output)
-        except StudyFailed as refusal:
-            if not self._live:
-                raise
-            # A limit on queued jobs is no reason to give up those that were taken.
-            _log.warning("%s\nGoing on with %s.", refusal, counted(len(self._live), "job"))
-            self._submit_after = time.monotonic() + _RESUBMIT_SECONDS
-            return False
-        self._live[label] = self._all[label] = _Job(
-            job_id, OutputFolder(workload.output).job_log(label)
-        )
-        self._changed_at = time.monotonic()
-        return True
+    def _ending(self, label: str, log: str) -> Ending | None:
+        entry = self._roster.entries.get(label)
+        return self._queue.ending_in(log) or (entry.ending if entry else None)
 
-    def _poll_queue(self) -> None:
-        """Follows the jobs that have no worker yet, ever more rarely while nothing changes."""
-        waiting = {label: job for label, job in self._live.items() if job.ends_at is None}
-        now = time.monotonic()
-        if not waiting:
-            self._workload.notify("")
-        if not waiting or now < self._polled_at + min(60, 1 + 0.2 * (now - self._changed_at)):
-            return
-        self._polled_at = now
-        try:
-            queue = self._scheduler.states(self._name, [job.id for job in waiting.values()])
-        except StudyFailed as error:
-            self._workload.notify(f"The queue does not answer. {error}")
-            return
-        reasons = [queue[job.id].waiting_for for job in waiting.values() if job.id in queue]
-        pending = [reason for reason in reasons if reason is not None]
-        message = (
-            f"{counted(len(pending), 'job')} waiting in the queue: {listed(sorted(set(pending)))}."
-        )
-        self._workload.notify(message if pending else "")
-        for label, job in waiting.items():
-            if job.id not in queue:
-                del self._live[label]
-                self._note_failed_start(job)
+    def _out_of_time(self, worker: str, began: float) -> Loss:
+        job, seconds = self._all[_label(worker)], time.monotonic() - began
+        if job.tasks[worker] == 1 and began < job.connected_at[worker] + _FRESH_SECONDS:
+            raise StudyFailed(
+                f"A run takes longer than the walltime ({self._options.walltime}): it had a new "
+                f"job to itself and was cut off after {duration(seconds)}. Raise `walltime`, or "
+                "give the driver a `timeout` so that such runs count as failed."
+            )
+        self._longest_cut_off = max(self._longest_cut_off, seconds)
+        return Loss(f"its job {Ending.TIME}")
 
-    def _note_failed_start(self, job: _Job) -> None:
-        log = last_lines(job.log, 15)
-        if "CANCELLED" in log and "TIME LIMIT" not in log:
-            return
-        self._failed_starts += job.log.exists()
-        self._unexplained_ends += not job.log.exists()
+    def _out_of_memory(self, job: _Job) -> Loss:
+        reason = f"its job {Ending.MEMORY}. Raise `memory`, which is {self._options.memory}"
+        if job.layout.slots > 1:  # Any of its runs may be to blame, or only all of them together.
+            if job.layout == self._layout:
+                self._layout = job.layout.thinned()
+                _log.warning(
+                    "A job ran out of memory with up to %s at once. Going on with %s to a job. "
+                    "To avoid this, raise `memory`, which is %s.",
+                    counted(job.layout.slots, "run"),
+                    self._layout.slots,
+                    self._options.memory,
+                )
+            return Loss(reason)
+        self._memory_kills += 1
+        if self._memory_kills > _MOST_MEMORY_KILLS:
+            raise StudyFailed(
+                f"{self._memory_kills} jobs in a row ran out of memory, each with a single run. "
+                f"Raise `memory`, which is {self._options.memory}. See {job.log}."
+            )
+        return Loss(reason, _MOST_MEMORY_KILLS)
+
+    # Jobs that have no worker yet
+
+    def _follow_queue(self) -> None:
+        roster, now = self._roster, time.monotonic()
+        is_news, self._listings_read = roster.listings > self._listings_read, roster.listings
+        reasons, slow = [], ""
+        for label, job in list(self._live.items()):
+            entry = roster.entries.get(label)
+            if entry and entry.state == "running":
+                job.running_since = job.running_since or now
+            missing = job.layout.slots - len(job.connected_at)
+            if missing > 0 and now > (job.running_since or now) + _SLOW_START_SECONDS:
+                slow = f"A job has run for minutes with workers yet to connect. See {job.log}."
+            if job.ends_at:
+                continue
+            has_ended = entry is not None and entry.state == "ended"
+            if has_ended or (is_news and END_MARK in last_lines(job.log)):
+                self._end(label)
+                self._note_failed_start(label)
+            elif entry and not entry.can_start and not any(j.tasks for j in self._all.values()):
+                raise StudyFailed(self._queue.never_starts(entry, self._options, "scheduler"))
+            elif entry and entry.state == "pending":
+                reasons.append(entry.reason)
+        queued = (
+            f"{counted(len(reasons), 'job')} waiting in the queue: {listed(sorted({*reasons}))}."
+        )
+        self._workload.notify(roster.trouble or slow or (queued if reasons else ""))
+
+    def _note_failed_start(self, label: str) -> None:
+        path = self._all[label].log
+        log = last_lines(path, 15)
+        ending = self._ending(label, log) or (Ending.CANCELLED if STOPPED_MARK in log else None)
+        if ending not in (None, Ending.TIME, Ending.MEMORY):
+            self._note_fruitless(label, str(ending))
+        elif not path.exists():
+            self._note_fruitless(
+                label, f"wrote no log. Nodes must be able to write to {path.parent}"
+            )
+        else:
+            self._failed_starts += 1
         if self._failed_starts >= _MOST_FAILED_STARTS:
+            remedies = {
+                Ending.MEMORY: f"They need more `memory` than {self._options.memory}.",
+                Ending.TIME: "They reach their time limit. Raise `walltime`.",
+                None: "Check `setup` and `interface`.",
+            }
             raise StudyFailed(
-                f"Jobs end before their workers connect. Check `setup` and `interface`. "
-                f"The log of job {job.id} ({job.log}) ends:\n{log}"
-            )
-        if self._unexplained_ends > _MOST_UNEXPLAINED_ENDS + 2 * self._scheduler.jobs:
-            raise StudyFailed(
-                f"Jobs leave the queue without writing a log, job {job.id} the latest. "
-                f"Compute nodes must be able to write to {job.log.parent}."
+                f"Jobs end before their workers connect. {remedies[ending]} "
+                f"The log of job {self._roster.ids.get(label)} ({path}) ends:\n{log}"
             )
 
-    def _end(self, labels: list[str]) -> None:
-        if labels:
-            with contextlib.suppress(StudyFailed):  # They may have ended by themselves.
-                self._scheduler.cancel([self._live.pop(label).id for label in labels])
-
-    def close(self) -> None:
-        self._end(list(self._live))
-        self._scheduler.clear(self._name)
+    def _note_fruitless(self, label: str, how: str) -> None:
+        self._fruitless_jobs += 1
+        if self._fruitless_jobs > _MOST_FRUITLESS_JOBS + 2 * self._most_jobs:
+            raise StudyFailed(
+                f"{self._fruitless_jobs} jobs in a row ended before they could start a run. The "
+                f"latest, job {self._roster.ids.get(label)}, {how}."
+            )

@@ -1,17 +1,45 @@
-"""A real SLURM of one node, which listens on loopback alone."""
+"""A real SLURM of two nodes, which listens on loopback alone.
+
+It ends jobs that pass their memory, and has a hidden, a short and a pre-empted partition. Its
+GPUs are device files that compute nothing, but SLURM hands them out as it would real ones.
+"""
 
 import getpass
 import os
+import signal
 import socket
 import subprocess
+import tempfile
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from unittest import mock
 
 from support import wait_until
 
-CORES = 8
+NODES = ("n1", "n2")
+CORES = 4
+PARTITIONS = {
+    "main": "Default=YES PreemptMode=OFF",
+    "shut": "State=DOWN PreemptMode=OFF",
+    "hidden": "Hidden=YES PreemptMode=OFF",
+    "short": "MaxTime=12:00:00 PreemptMode=OFF",
+    "low": "PriorityTier=1 PreemptMode=CANCEL GraceTime=8",
+    "requeued": "PriorityTier=1 PreemptMode=REQUEUE",
+    "high": "PriorityTier=10 PreemptMode=OFF",
+}
+OPEN_MPI = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    # The nodes' names are no hosts, and the two are one machine.
+    "OMPI_MCA_if_base_do_not_resolve": "1",
+    "OMPI_MCA_oob_tcp_if_include": "lo",
+    "OMPI_MCA_btl_tcp_if_include": "lo",
+    "OMPI_MCA_btl": "self,tcp",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+}
 
 
-def _free_ports(count):
+def free_ports(count):
     with ExitStack() as stack:
         sockets = [stack.enter_context(socket.socket()) for _ in range(count)]
         for each in sockets:
@@ -20,11 +48,12 @@ def _free_ports(count):
 
 
 def ask(*command):
+    assert "SLURM_CONF" in os.environ, "without it, SLURM looks for a controller by DNS"
     return subprocess.run(command, capture_output=True, text=True).stdout.strip()
 
 
 def jobs(*selection):
-    return ask("squeue", "--noheader", "--format=%i", *selection).split()
+    return ask("squeue", "--all", "--noheader", "--format=%i", *selection).split()
 
 
 def cancel_all():
@@ -33,57 +62,99 @@ def cancel_all():
     wait_until(lambda: not jobs())
 
 
+def preempt():
+    """Submits a short job that needs the whole cluster, and comes before all others."""
+    shape = [f"--nodes={len(NODES)}", f"--ntasks-per-node={CORES}", "--mem=100M"]
+    return ask("sbatch", "--parsable", "-p", "high", *shape, "-o", os.devnull, "--wrap", "true")
+
+
 def _configuration(folder):
-    controller_port, node_port = _free_ports(2)
+    controller_port, *node_ports = free_ports(1 + len(NODES))
     settings = {
         "ClusterName": "tests",
         "SlurmctldHost": "localhost(127.0.0.1)",
         "SlurmctldPort": controller_port,
-        "SlurmdPort": node_port,
         "CommunicationParameters": "NoInAddrAny,NoCtldInAddrAny",
         "SlurmUser": getpass.getuser(),
         "SlurmdUser": getpass.getuser(),
         "AuthInfo": f"socket={folder}/munge.socket",
         "StateSaveLocation": folder,
-        "SlurmdSpoolDir": folder / "spool",
+        "SlurmdSpoolDir": folder / "spool-%n",
         "SlurmctldPidFile": folder / "controller.pid",
-        "SlurmdPidFile": folder / "node.pid",
+        "SlurmdPidFile": folder / "%n.pid",
         "ProctrackType": "proctrack/linuxproc",
+        "TaskPlugin": "task/none",
+        "MpiDefault": "none",
+        "JobAcctGatherType": "jobacct_gather/linux",
+        "JobAcctGatherParams": "OverMemoryKill",
+        "JobAcctGatherFrequency": 2,
+        "PreemptType": "preempt/partition_prio",
+        "PreemptMode": "CANCEL",
+        "DefMemPerCPU": 500,
+        "GresTypes": "gpu",
         "SelectType": "select/cons_tres",
-        "SelectTypeParameters": "CR_CPU",
-        "SlurmdParameters": "config_overrides",  # The node claims more cores than it has.
+        "SelectTypeParameters": "CR_CPU_Memory",
+        "SlurmdParameters": "config_overrides",  # The nodes claim more cores than there are.
         "SchedulerParameters": "batch_sched_delay=0,sched_interval=1",
+        "MessageTimeout": 4,  # A pause of seconds then has the effect of a site's of minutes.
         "KillWait": 3,
         "ReturnToService": 2,
-        "NodeName": f"localhost NodeAddr=127.0.0.1 CPUs={CORES} RealMemory=16000",
     }
     lines = [f"{key}={value}" for key, value in settings.items()]
-    lines += ["PartitionName=main Nodes=ALL Default=YES", "PartitionName=shut Nodes=ALL State=DOWN"]
+    lines += [
+        f"NodeName={name} NodeHostname=localhost NodeAddr=127.0.0.1 Port={port} CPUs={CORES} "
+        "RealMemory=8000 Gres=gpu:2"
+        for name, port in zip(NODES, node_ports, strict=True)
+    ]
+    lines += [f"PartitionName={name} Nodes=ALL {rest}" for name, rest in PARTITIONS.items()]
     return "\n".join(lines) + "\n"
 
 
 @contextmanager
-def _daemon(folder, *command):
-    with (folder / f"{command[0]}.log").open("w") as log:
-        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+def _daemon(log, *command):
+    with log.open("w") as file:
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=file, stderr=file)
     try:
-        yield
+        yield process
     finally:
         process.terminate()
         process.wait(60)
 
 
-@contextmanager
-def running_slurm(folder, monkeypatch):
-    (folder / "spool").mkdir()
-    (folder / "slurm.conf").write_text(_configuration(folder))
-    (folder / "munge.key").touch(0o600)
-    (folder / "munge.key").write_bytes(os.urandom(128))
-    monkeypatch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
-    munge = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
-    with _daemon(folder, "munged", "-F", "--force", f"--socket={folder}/munge.socket", *munge):
-        wait_until((folder / "munge.socket").exists)
-        with _daemon(folder, "slurmctld", "-D"), _daemon(folder, "slurmd", "-D", "-N", "localhost"):
-            wait_until(lambda: ask("sinfo", "-h", "-p", "main", "-o", "%t") == "idle")
+class Cluster:
+    def __init__(self, controller):
+        self._controller = controller
+
+    @contextmanager
+    def controller_paused(self):
+        self._controller.send_signal(signal.SIGSTOP)
+        try:
             yield
-            cancel_all()
+        finally:
+            self._controller.send_signal(signal.SIGCONT)
+
+
+@contextmanager
+def running_slurm():
+    with ExitStack() as stack:
+        # A short path, since a socket's is limited to about 100 characters.
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        (folder / "slurm.conf").write_text(_configuration(folder))
+        for number, device in enumerate(["/dev/null", "/dev/zero"]):
+            (folder / f"gpu{number}").symlink_to(device)
+        (folder / "gres.conf").write_text(f"Name=gpu File={folder}/gpu[0-1]\n")
+        (folder / "munge.key").touch(0o600)
+        (folder / "munge.key").write_bytes(os.urandom(128))
+        environment = OPEN_MPI | {"SLURM_CONF": str(folder / "slurm.conf")}
+        stack.enter_context(mock.patch.dict(os.environ, environment))
+        munge = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
+        munge += ["-F", "--force", f"--socket={folder}/munge.socket"]
+        stack.enter_context(_daemon(folder / "munge.log", "munged", *munge))
+        wait_until((folder / "munge.socket").exists)
+        controller = stack.enter_context(_daemon(folder / "controller.log", "slurmctld", "-D"))
+        for name in NODES:
+            (folder / f"spool-{name}").mkdir()
+            stack.enter_context(_daemon(folder / f"{name}.log", "slurmd", "-D", "-N", name))
+        wait_until(lambda: ask("sinfo", "-h", "-p", "main", "-o", "%D %t") == f"{len(NODES)} idle")
+        stack.callback(cancel_all)
+        yield Cluster(controller)

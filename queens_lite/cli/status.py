@@ -1,5 +1,6 @@
 """`queens-lite status`: a study as seen from outside."""
 
+import functools
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,8 +9,9 @@ from queens_lite.common.errors import InputError, StudyFailed
 from queens_lite.common.text import last_lines
 from queens_lite.models.failures import describe
 from queens_lite.models.progress import Status
-from queens_lite.queues import slurm
-from queens_lite.store.lock import is_locked
+from queens_lite.queues.base import Ending
+from queens_lite.queues.submitted import coordinator_is_running, queue_of
+from queens_lite.store.lock import holder
 from queens_lite.store.paths import OutputFolder
 
 
@@ -20,7 +22,7 @@ def describe_status(folder: Path) -> Iterator[str]:
     if not output.status.exists() and not output.submission.exists():
         raise InputError(f"No study has run in {folder}. Name an output folder: results/NAME.")
     jobs = list(_jobs(output)) if output.submission.exists() else []
-    running = is_locked(output.lock)
+    running = bool(holder(output.lock, functools.partial(coordinator_is_running, output)))
     if output.status.exists():
         status = Status.read(output.status)
         state = status.state
@@ -45,19 +47,23 @@ def _submitted_since_last_status(output: OutputFolder) -> bool:
 
 
 def _jobs(output: OutputFolder) -> Iterator[str]:
+    main, work = queue_of(output, "main"), queue_of(output, "work")
     try:
-        coordinators = slurm.queue(slurm.job_name(output.root, "main"))
-        workers = slurm.queue(slurm.job_name(output.root, "work"))
+        coordinators = main.queued(main.job_name(output.root, "main"))
+        workers = work.queued(work.job_name(output.root, "work"))
     except StudyFailed as error:
         yield f"The queue cannot be read. {error}"
         return
-    for job, (state, reason) in coordinators.items():
-        detail = f" ({reason})" if state == "PENDING" else f"; log: {output.coordinator_log(job)}"
-        yield f"Job {job} is {state.lower()}{detail}"
+    for job, entry in coordinators.items():
+        log = output.coordinator_log(main.number(job))
+        detail = f" ({entry.reason})" if entry.state == "pending" else f"; log: {log}"
+        yield f"Job {main.number(job)} is {entry.state}{detail}"
     if workers:
-        started = sum(state != "PENDING" for state, _ in workers.values())
+        started = sum(entry.state != "pending" for entry in workers.values())
         yield f"Workers' jobs: {started} running, {len(workers) - started} waiting"
     if not coordinators and (job := json.loads(output.submission.read_text())["job"]):
         yield f"Job {job} has left the queue; log: {output.coordinator_log(job)}"
+        if main.ending_in(last_lines(output.coordinator_log(job), 50)) == Ending.MEMORY:
+            yield "It ran out of memory. Raise `submit.memory`, and submit the study again."
         if not output.status.exists() or _submitted_since_last_status(output):
             yield last_lines(output.coordinator_log(job))

@@ -1,6 +1,7 @@
-"""`queens-lite submit`: the coordinating process as a SLURM job that continues itself."""
+"""`queens-lite submit`: the coordinating process as a batch job that continues itself."""
 
 import contextlib
+import functools
 import json
 import logging
 import os
@@ -9,22 +10,36 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from queens_lite.common.errors import InputError, OutOfTime, StudyFailed
-from queens_lite.common.text import counted
+from queens_lite.common.text import counted, duration
 from queens_lite.engine.checking import dry_context
 from queens_lite.engine.results import Results
 from queens_lite.engine.running import execute
 from queens_lite.models.progress import Status
-from queens_lite.queues import slurm
-from queens_lite.store.lock import in_use, is_locked
+from queens_lite.queues.base import (
+    ROLES,
+    Answer,
+    Queue,
+    Request,
+    Role,
+    TryLater,
+    patiently,
+    script_opening,
+)
+from queens_lite.queues.options import JobOptions, SubmitOptions, walltime_seconds
+from queens_lite.queues.submitted import coordinator_is_running, queue_of
+from queens_lite.store.lease import JOB_VARIABLE, in_use
+from queens_lite.store.lock import holder
 from queens_lite.store.paths import OutputFolder
 from queens_lite.study import Study, load_study
 from queens_lite.system.files import write_json
 
 _CANCEL_SECONDS = 90
+_PATIENCE_SECONDS = 1800
+_VERDICT_SECONDS = 3
 _log = logging.getLogger(__name__)
 
 
@@ -38,6 +53,8 @@ class Submission:
     accept_changed: list[str]
     continuation: int = 0
     job: str = ""
+    queues: dict[str, list[str]] = field(default_factory=dict)
+    """For the "main" job and those that "work": the dialect, and then its servers."""
 
     @staticmethod
     def read(output: OutputFolder) -> "Submission":
@@ -53,7 +70,7 @@ class Submission:
 
     def preview(self, chosen: Path | None) -> str:
         study, output = self._checked(chosen)
-        parts = [f"# The coordinator's job:\n{_script(study, output)}"]
+        parts = [f"# The coordinator's job:\n{_script(*_job_of(study), output)}"]
         for name in study.used_models:
             resources = study.models[name].driver.resources()
             if script := study.scheduler_of(name).preview(output.root, *resources):
@@ -62,54 +79,106 @@ class Submission:
 
     def start(self, chosen: Path | None) -> str:
         study, output = self._checked(chosen)
-        if jobs := slurm.queue(slurm.job_name(output.root, "main")):
+        queue, options = _job_of(study)
+        name = queue.job_name(output.root, "main")
+        if jobs := _patiently(lambda: queue.queued(name)):
             raise InputError(
-                f"{output.root} is in use: job {min(jobs)} runs a study there. "
+                f"{output.root} is in use: job {queue.number(min(jobs))} runs a study there. "
                 "Wait for it, or end it with `queens-lite cancel`."
             )
-        if is_locked(output.lock):
-            raise in_use(output.lock)
+        if owner := holder(output.lock, functools.partial(coordinator_is_running, output)):
+            raise in_use(output.root, owner)
         job, folder = self.enqueue(study, output), shlex.quote(str(output.root))
+        _check_that_it_can_start(queue, name, job, options)
         return (
-            f"Submitted job {job}.\nFollow it:  queens-lite status {folder}\n"
+            f"Submitted job {queue.number(job)}.\nFollow it:  queens-lite status {folder}\n"
             f"End it:     queens-lite cancel {folder}"
         )
 
-    def enqueue(self, study: Study, output: OutputFolder, *options: str) -> str:
+    def enqueue(self, study: Study, output: OutputFolder, *, continues: bool = False) -> str:
+        queue, options = _job_of(study)
+        name, script = queue.job_name(output.root, "main"), _script(queue, options, output)
+        after = os.environ[queue.job_variable] if continues else None
+        workers = [each.queue() for each in _batch_schedulers(study)] or [queue]
+        servers = [s for each in workers if each.kind == queue.kind for s in each.servers]
+        queues = {"main": [queue.kind, *queue.servers], "work": [queue.kind, *servers]}
         output.create()
         output.logs.mkdir(exist_ok=True)
-        write_json(output.submission, asdict(self))
-        job = slurm.sbatch(_script(study, output), output.root, *options)
-        write_json(output.submission, asdict(replace(self, job=job)))
+        write_json(output.submission, asdict(replace(self, queues=queues)))
+        is_in_doubt = False
+
+        def submit_once() -> str:
+            nonlocal is_in_doubt
+            # One that got no answer may have been accepted, and may show only in a second listing.
+            for pause in (0, 2) if is_in_doubt else ():
+                time.sleep(pause)
+                for found in queue.queued(name):
+                    if queue.number(found) != queue.number(after or ""):
+                        return found
+            is_in_doubt = True
+            return queue.submit(script, output.root, after)
+
+        job = _patiently(submit_once)
+        queues["main"] = [queue.kind, *queue.servers]
+        write_json(output.submission, asdict(replace(self, job=queue.number(job), queues=queues)))
         return job
 
 
-def _script(study: Study, output: OutputFolder) -> str:
+def _patiently(ask: Callable[[], Answer]) -> Answer:
+    try:
+        return patiently(ask, _PATIENCE_SECONDS, _log.warning)
+    except TryLater as error:
+        raise StudyFailed(
+            f"The batch system has taken no request in {duration(_PATIENCE_SECONDS)}. Finished "
+            f"runs are kept. Try again later. It says: {error}"
+        ) from None
+
+
+def _check_that_it_can_start(queue: Queue, name: str, job: str, options: SubmitOptions) -> None:
+    """SLURM accepts a job that passes a partition's limits, and lets it wait for ever."""
+    give_up_at = time.monotonic() + _VERDICT_SECONDS
+    while True:
+        try:
+            entry = queue.jobs(name).get(job)
+        except StudyFailed:
+            return
+        if entry and not entry.can_start:
+            _patiently(lambda: queue.cancel([job]))
+            raise InputError(queue.never_starts(entry, options, "submit"))
+        if not entry or entry.reason != "None" or time.monotonic() > give_up_at:
+            return
+        time.sleep(0.3)
+
+
+def _batch_schedulers(study: Study) -> list[JobOptions]:
+    schedulers: list[object] = [study.scheduler_of(name) for name in study.used_models]
+    return [scheduler for scheduler in schedulers if isinstance(scheduler, JobOptions)]
+
+
+def _job_of(study: Study) -> tuple[Queue, SubmitOptions]:
+    """The coordinator's job goes where its workers' jobs go, unless the study says otherwise."""
     options = study.submit
-    for scheduler in map(study.scheduler_of, study.used_models):
-        if isinstance(scheduler, slurm.JobOptions):
-            unset = {"partition", "account", "setup"} - options.model_fields_set
-            options = options.model_copy(update={key: getattr(scheduler, key) for key in unset})
-            break
-    directives = {
-        "job-name": slurm.job_name(output.root, "main"),
-        "output": OutputFolder(Path()).coordinator_log("%j"),
-        "partition": options.partition,
-        "account": options.account,
-        "nodes": 1,
-        "ntasks": options.cores,
-        "mem": None if slurm.replaced_directives(options.directives) else options.memory,
-        "time": options.walltime,
-    }
-    own_log = OutputFolder(Path()).coordinator_log("$SLURM_JOB_ID")
+    if not (schedulers := _batch_schedulers(study)):
+        return options.queue(), options
+    unset = {"partition", "account", "setup"} - options.model_fields_set
+    options = options.model_copy(update={key: getattr(schedulers[0], key) for key in unset})
+    theirs = schedulers[0].queue()
+    own = type(theirs).addressed_by(options)
+    return own if own.servers or "partition" not in unset else theirs, options
+
+
+def _script(queue: Queue, options: SubmitOptions, output: OutputFolder) -> str:
+    log = OutputFolder(Path()).coordinator_log
+    name = queue.job_name(output.root, "main")
+    request = Request(name, log(queue.job_in_log_name), options, options.cores, may_rerun=True)
     command = shlex.join([sys.executable, "-P", "-m", "queens_lite", "batch-job", str(output.root)])
     lines = [
         "#!/usr/bin/env bash",
-        *(f"#SBATCH --{key}={value}" for key, value in directives.items() if value),
-        *(f"#SBATCH {directive}" for directive in ["--open-mode=append", *options.directives]),
-        f'exec >>{shlex.quote(str(output.root))}/"{own_log}" 2>&1',
+        *queue.header(request),
+        f"export {JOB_VARIABLE}=${{{queue.job_variable}%%.*}}",
+        f'exec >>{shlex.quote(str(output.root))}/"{log(f"${JOB_VARIABLE}")}" 2>&1',
         f"cd {shlex.quote(str(Path.cwd()))}",
-        *slurm.script_opening(options.setup),
+        *script_opening(options.setup),
         f'exec {command} "$QUEENS_LITE_JOB_STARTED"',
     ]
     return "\n".join(lines) + "\n"
@@ -135,7 +204,7 @@ def run_batch_job(
     output = OutputFolder(folder)
     submission = Submission.read(output)
     study = load_study(submission.study, submission.overrides)
-    walltime = slurm.walltime_seconds(study.submit.walltime)
+    walltime = walltime_seconds(study.submit.walltime)
     deadline = started + walltime - min(120, walltime / 4)
     with contextlib.suppress(OutOfTime), _interrupted_at(deadline):
         flags = submission.retry_failed, submission.accept_changed
@@ -153,7 +222,7 @@ def run_batch_job(
     successor = Submission(
         submission.study, submission.overrides, False, [], submission.continuation + 1
     )
-    job = successor.enqueue(study, output, f"--dependency=afterany:{os.environ['SLURM_JOB_ID']}")
+    job = successor.enqueue(study, output, continues=True)
     _log.info("This job nears its walltime. The study continues in job %s.", job)
     return None
 
@@ -162,20 +231,28 @@ def cancel_jobs(folder: Path) -> str:
     output = OutputFolder(folder.absolute())
     if not output.submission.exists() and not output.store.exists():
         raise InputError(f"{folder} is no study's output folder, such as results/NAME.")
-    names = [slurm.job_name(output.root, role) for role in ("main", "work")]
-    if is_locked(output.lock) and not slurm.queue(names[0]):
-        raise InputError(
-            f"This study was not submitted: it runs as {output.lock.read_text()}. End that process."
-        )
+    queues = {role: queue_of(output, role) for role in ROLES}
+
+    def queued(role: Role) -> list[str]:
+        return list(queues[role].queued(queues[role].job_name(output.root, role)))
+
+    if not _patiently(lambda: queued("main")) and (
+        owner := holder(output.lock, functools.partial(coordinator_is_running, output))
+    ):
+        raise InputError(f"This study was not submitted: it runs as {owner}. End that process.")
     cancelled: set[str] = set()
-    give_up_at = time.monotonic() + _CANCEL_SECONDS
-    # Until none is left, since the coordinator can submit jobs up to its last moment.
-    while jobs := [job for name in names for job in slurm.queue(name)]:
-        if time.monotonic() > give_up_at:
-            raise StudyFailed(f"Jobs {', '.join(jobs)} are cancelled, but still in the queue.")
-        if fresh := [job for job in jobs if job not in cancelled]:
-            with contextlib.suppress(StudyFailed):  # One may have just ended.
-                slurm.call("scancel", *fresh)
-            cancelled.update(fresh)
-        time.sleep(0.5)
+
+    def cancel_all() -> None:
+        give_up_at = time.monotonic() + _CANCEL_SECONDS
+        # Until none is left, since the coordinator can submit jobs up to its last moment.
+        while jobs := {job: role for role in ROLES for job in queued(role)}:
+            if time.monotonic() > give_up_at:
+                raise StudyFailed(f"Jobs {', '.join(jobs)} are cancelled, but still in the queue.")
+            for role in ROLES:
+                fresh = {job for job in jobs if jobs[job] == role} - cancelled
+                queues[role].cancel(fresh)
+                cancelled.update(fresh)
+            time.sleep(0.5)
+
+    _patiently(cancel_all)
     return f"Cancelled {counted(len(cancelled), 'job')}. Finished runs are kept."

@@ -1,15 +1,20 @@
-"""One process per output folder. The system drops the lock when its holder dies."""
+"""One process per output folder.
+
+The system drops a lock when its holder dies, but some cluster file systems show it on one node
+only. A lease beside it reaches the other nodes.
+"""
 
 import fcntl
 import os
 import socket
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from queens_lite.common.errors import InputError
+from queens_lite.store.lease import JobCheck, in_use, leased, live_owner
 
 _PATIENCE_SECONDS = 1.0
 
@@ -28,30 +33,29 @@ def _try(file: IO[str], mode: int) -> bool:
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[None]:
+def locked(path: Path, job_runs: JobCheck | None = None) -> Iterator[None]:
     with path.open("a+") as file:
         # `status` holds it for an instant to see whether a study runs.
         give_up_at = time.monotonic() + _PATIENCE_SECONDS
         while not _try(file, fcntl.LOCK_EX):
             if time.monotonic() > give_up_at:
-                raise in_use(path)
+                raise in_use(path.parent, path.read_text())
             time.sleep(0.05)
-        file.truncate(0)
-        file.write(f"process {os.getpid()} on {socket.gethostname()}")
-        file.flush()
-        yield
+        with leased(_lease(path), job_runs):
+            file.truncate(0)
+            file.write(f"process {os.getpid()} on {socket.gethostname()}")
+            file.flush()
+            yield
 
 
-def in_use(path: Path) -> InputError:
-    return InputError(
-        f"{path.parent} is in use: another study is running there ({path.read_text()}). "
-        "Wait for it, end it, or choose another --output."
-    )
+def _lease(lock: Path) -> Path:
+    return lock.with_name(".lease")
 
 
-def is_locked(path: Path) -> bool:
-    try:
-        with path.open() as file:
-            return not _try(file, fcntl.LOCK_SH)
-    except FileNotFoundError:
-        return False
+def holder(path: Path, job_runs: JobCheck | None = None) -> str | None:
+    """Who runs a study there, if anybody does."""
+    with suppress(FileNotFoundError), path.open() as file:
+        if not _try(file, fcntl.LOCK_SH):
+            return file.read() or "a process that is starting"
+    owner = live_owner(_lease(path), job_runs, must_be_sure=False)
+    return str(owner) if owner else None

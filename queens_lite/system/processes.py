@@ -26,10 +26,13 @@ _per_thread = threading.local()
 class Supervisor:
     """The handle of a supervisor process, which runs one command at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, hand_on: int | None = None) -> None:
+        """`hand_on` is a file descriptor for its first command to inherit."""
+        self._hand_on = [] if hand_on is None else [hand_on]
         # Its own session shields it from Ctrl-C and from a kill of this process's group.
         self._process = subprocess.Popen(
             [sys.executable, "-P", str(Path(__file__).with_name("supervisor.py"))],
+            pass_fds=self._hand_on,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,
@@ -54,18 +57,21 @@ class Supervisor:
             "log": str(log.absolute()),
             "stdin": str(stdin.absolute()) if stdin else os.devnull,
             "environment": {**os.environ, "PWD": str(folder.absolute()), **(environment or {})},
+            "inherit": self._hand_on,
             "timeout": timeout_seconds,
             "patience": _IDLE_SECONDS if wait_for_children else None,
         }
         self._requests.write(json.dumps(request).encode() + b"\n")
         self._requests.flush()
-        self._timeout_seconds = timeout_seconds
+        self._timeout_seconds, self._hand_on = timeout_seconds, []
 
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
     def has_answer(self, within_seconds: float = 0) -> bool:
-        return bool(select.select([self._answers], [], [], within_seconds)[0])
+        poll = select.poll()  # Unlike `select`, it takes descriptors past 1,023.
+        poll.register(self._answers, select.POLLIN)
+        return bool(poll.poll(1000 * within_seconds))
 
     def wait(self) -> int:
         """The command's exit code, negative if a signal ended it."""
@@ -149,8 +155,14 @@ def pause_before_blaming_the_run() -> None:
         threading.Event().wait(float(seconds))
 
 
+def usable_cores() -> list[int]:
+    return sorted(
+        os.sched_getaffinity(0) if sys.platform == "linux" else range(os.cpu_count() or 1)
+    )
+
+
 def available_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    cores = len(usable_cores())
     granted = os.environ.get("SLURM_CPUS_ON_NODE", "")
     return min(cores, int(granted)) if granted.isdigit() else cores
 

@@ -114,11 +114,15 @@ def supervise(request: dict[str, Any], signals: int) -> dict[str, Any] | None:
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
+                pass_fds=request["inherit"],
             )
     except OSError as error:
         return {"errno": error.errno, "error": error.strerror, "file": error.filename}
     except ValueError as error:
         return {"errno": 0, "error": str(error), "file": request["command"][0]}
+    finally:
+        for descriptor in request["inherit"]:
+            os.close(descriptor)
     deadline = time.monotonic() + (request["timeout"] or float("inf"))
     survivors, look_at = None, 0.0
     try:

@@ -1,19 +1,11 @@
-import tempfile
-from pathlib import Path
-
 import pytest
 from slurm_cluster import cancel_all, running_slurm
 
 
 @pytest.fixture(scope="module")
 def slurm():
-    # A short path, since a socket's is limited to about 100 characters.
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        pytest.MonkeyPatch.context() as monkeypatch,
-        running_slurm(Path(folder), monkeypatch),
-    ):
-        yield
+    with running_slurm() as cluster:
+        yield cluster
 
 
 @pytest.fixture

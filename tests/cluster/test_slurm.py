@@ -9,7 +9,7 @@ from support import SQUARE, background, cli, is_running, lines, summary, wait_un
 
 from queens_lite import InputError, StudyFailed
 
-pytestmark = pytest.mark.needs("slurm")
+pytestmark = [pytest.mark.slow, pytest.mark.needs("slurm")]
 
 NOTE_JOB = 'echo "$SLURM_JOB_ID" >> "$HERE/jobs"\n'
 WAIT_FOR_GO = 'while ! test -e "$HERE/go"; do sleep 0.1; done\n'
@@ -116,8 +116,6 @@ def test_a_job_is_given_up_once_there_is_no_work_for_it(clustered):
 def test_mpi_runs_fill_a_job_and_no_more(clustered):
     clustered.solver(WAIT_FOR_GO + SQUARE)
     clustered.driver["mpi"] = {"ranks": 2}
-    allow_root = ["OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"]
-    clustered.driver["environment"] |= dict.fromkeys(allow_root, "1")
     with pytest.raises(InputError, match="a run takes 2 cores, and a job has 1"):
         clustered.run()
     clustered.study["scheduler"] |= {"jobs": 1, "cores": 5}
@@ -134,4 +132,5 @@ def test_mpi_runs_fill_a_job_and_no_more(clustered):
 
 
 def _serves(process, output):
-    return any(word.startswith(f"{output}/.tls-") for word in process.info["cmdline"] or ())
+    command = " ".join(process.info["cmdline"] or ())
+    return f"dask_worker {output}/.tls-" in command

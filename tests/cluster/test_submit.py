@@ -8,7 +8,7 @@ from support import SQUARE, cli, lines, summary, wait_until
 
 import queens_lite
 
-pytestmark = pytest.mark.needs("slurm")
+pytestmark = [pytest.mark.slow, pytest.mark.needs("slurm")]
 
 
 def submit(project, *options):
@@ -68,7 +68,7 @@ def test_a_dry_run_prints_the_scripts_and_submits_nothing(clustered):
     clustered.study["scheduler"] |= {"account": "lab", "setup": ["module load gcc"]}
     printed = cli("submit", "--dry-run", clustered.file).stdout
     assert printed.count("#!/usr/bin/env bash") == printed.count("module load gcc") == 2
-    assert "--account=lab" in printed and "-A lab" in printed
+    assert printed.count("--account=lab") == 2
     assert jobs() == [] and not clustered.output.exists()
 
 

@@ -43,6 +43,7 @@ def kill_and_outlast(engine):
     wait_until(lambda: not any(is_running(process.pid) for process in family), 20)
 
 
+@pytest.mark.slow
 def test_killed_at_twenty_random_moments(project):
     project.solver(f'test -e "$HERE/slow" && sleep 0.1\n{SQUARE}')
     project.use(150)
@@ -125,7 +126,7 @@ def test_a_second_process_is_refused_and_a_dead_one_is_no_obstacle(project):
         second = cli("run", project.file)
         assert second.returncode == 2 and f"process {engine.pid}" in second.stderr
         status = cli("status", project.output).stdout
-        assert "study: running" in status and "/10 runs" in status and "left" in status
+        assert "study: running" in status and "/10 runs" in status
         kill_and_outlast(engine)
     assert "stopped" in cli("status", project.output).stdout
     project.write("go", "")

@@ -1,4 +1,4 @@
-"""A worker process: `python -m queens_lite.schedulers.worker CREDENTIALS NAME [INTERFACE]`.
+"""A worker under Dask. Its arguments are CREDENTIALS NAME [INTERFACE].
 
 It takes one task at a time, and leaves as soon as its coordinator is gone.
 """
@@ -6,36 +6,49 @@ It takes one task at a time, and leaves as soon as its coordinator is gone.
 import asyncio
 import json
 import os
+import socket
 import sys
 import time
 from pathlib import Path
 
 import dask
 from distributed import Worker
+from distributed.comm import get_address_host_port
 from distributed.core import Status
 
-import queens_lite.models.tasks  # noqa: F401  (loaded while the coordinator gets ready)
-
-from .credentials import CONNECTION_FILE
+from .credentials import CONNECTION_FILE, read_private
 from .hub import DASK_SETTINGS, security_from
 
 _CONNECT_SECONDS = 60
 
 
+def _check_route(address: str) -> None:
+    """Dask's own failure would name neither the direction nor the cause."""
+    give_up_at = time.monotonic() + _CONNECT_SECONDS
+    while True:
+        try:
+            socket.create_connection(get_address_host_port(address), timeout=20).close()
+        except OSError as error:
+            if isinstance(error, ConnectionRefusedError) or time.monotonic() > give_up_at:
+                sys.exit(
+                    f"This node cannot connect to the coordinator at {address}: {error}. Check "
+                    "`interface`, or set `ports` to a range that the firewall lets through."
+                )
+            time.sleep(1)
+        else:
+            return
+
+
 async def serve(credentials: Path, name: str, interface: str | None) -> None:
-    path, give_up_at = credentials / CONNECTION_FILE, time.monotonic() + _CONNECT_SECONDS
-    while credentials.exists() and not path.exists() and time.monotonic() < give_up_at:
-        await asyncio.sleep(0.02)
-    try:
-        connection = json.loads(path.read_text())
-    except FileNotFoundError:
-        sys.exit(f"There is no {credentials}: the study is over, or this node does not share it.")
+    connection = json.loads(read_private(credentials / CONNECTION_FILE))
+    _check_route(connection["address"])
     sys.path += [entry for entry in connection["path"] if entry not in sys.path]
     if Path(connection["folder"]).is_dir():
         os.chdir(connection["folder"])
     if started := os.environ.get("QUEENS_LITE_JOB_STARTED"):
         # The job's age goes by this node's clock, which may differ from the coordinator's.
         name += f"@{time.time() - float(started):.0f}"
+    first, last = connection["worker_ports"]
     worker = await Worker(
         connection["address"],
         name=name,
@@ -43,6 +56,7 @@ async def serve(credentials: Path, name: str, interface: str | None) -> None:
         memory_limit=0,
         protocol="tls",
         interface=interface,
+        port=f"{first}:{last}" if last > first else first,
         host="127.0.0.1" if "//127.0.0.1:" in connection["address"] and not interface else None,
         security=security_from(credentials),
         local_directory=str(credentials),
@@ -59,4 +73,4 @@ async def serve(credentials: Path, name: str, interface: str | None) -> None:
 
 if __name__ == "__main__":
     dask.config.set(DASK_SETTINGS)
-    asyncio.run(serve(Path(sys.argv[1]), sys.argv[2], sys.argv[3] if sys.argv[3:] else None))
+    asyncio.run(serve(Path(sys.argv[1]), sys.argv[2], "".join(sys.argv[3:]) or None))

@@ -1,0 +1,48 @@
+"""Telling a run's own outcome from one that the batch system brought about."""
+
+import contextlib
+import os
+import signal
+from pathlib import Path
+
+from queens_lite.common.errors import StudyFailed
+from queens_lite.common.text import last_lines
+from queens_lite.queues.base import Ending, RunLost, patiently
+from queens_lite.queues.slurm import Slurm
+from queens_lite.store import RunRecord, RunState
+from queens_lite.system.processes import describe_exit, pause_before_blaming_the_run
+
+_PATIENCE_SECONDS = 600
+_KILLED = (describe_exit(-signal.SIGKILL), describe_exit(128 + signal.SIGKILL))
+
+
+def confirmed(record: RunRecord, log: Path | None) -> RunRecord:
+    """The record of an attempt that has just ended. Raises RunLost if it is not to be stored.
+
+    Pre-emption signals a job's steps a grace time before the job itself. A solver then fails, or
+    saves what it has and exits with 0.
+    """
+    if "QUEENS_LITE_JOB_STARTED" not in os.environ:
+        return record
+    slurm, has_failed = Slurm(), record.state != RunState.SUCCEEDED
+    tail = last_lines(log, 200) if log else ""
+    logged = slurm.ending_in(tail)
+    if has_failed:
+        pause_before_blaming_the_run()
+    if (has_failed or logged) and slurm.job_variable in os.environ:
+        if ending := _own_ending(slurm):
+            raise RunLost(f"its job {Ending.MEMORY if logged == Ending.MEMORY else ending}")
+        if has_failed and slurm.lacked_controller(tail):
+            raise RunLost("srun could not reach SLURM's controller")
+    reason = record.reason or ""
+    if has_failed and (logged == Ending.MEMORY or reason.endswith(_KILLED)):
+        verb = "ran" if logged == Ending.MEMORY else "may have run"
+        return record._replace(reason=f"{reason}; it {verb} out of memory, so raise `memory`")
+    return record
+
+
+def _own_ending(slurm: Slurm) -> Ending | None:
+    # A site may keep `squeue` from its compute nodes.
+    with contextlib.suppress(StudyFailed):
+        return patiently(slurm.own_ending, _PATIENCE_SECONDS)
+    return None
