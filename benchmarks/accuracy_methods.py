@@ -3,15 +3,16 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, cached_property, partial
 
 import numpy as np
+from accuracy_peers import PEERS
+from accuracy_released import released_error
 from problems import Inputs, Problem
-from scipy.special import stdtrit
 
 from queens_lite import bmfmc
-from queens_lite.bmfmc.errors import density_curve, kullback_leibler, wasserstein
-from queens_lite.common.arrays import FloatArray
+from queens_lite.bmfmc.errors import wasserstein
+from queens_lite.common.arrays import FloatArray, IndexArray
 from queens_lite.statistics.estimates import Distribution, Estimate
 from queens_lite.statistics.samples import summarise
 
@@ -19,24 +20,42 @@ STATISTICS = ("mean", "std", "quantile 0.95")
 Scores = dict[str, float]
 
 
+@cache
+def population(problem: Problem) -> FloatArray:
+    """500,000 HF values, sorted."""
+    rng = np.random.default_rng(12345)
+    return np.sort(np.concatenate([problem.sample(rng, 10_000)[2] for _ in range(50)]))
+
+
 @dataclass(frozen=True)
 class Trial:
-    """`truth` holds the population's statistics, or for a table those of the rows drawn."""
-
     problem: Problem
     inputs: Inputs
     low: FloatArray
     high: FloatArray
-    truth: list[float]
     num_train: int
     seed: int
 
-    def random_rows(self, count: int) -> list[int]:
-        return list(np.random.default_rng([self.seed, 7]).permutation(len(self.low))[:count])
+    @classmethod
+    def draw(cls, problem: Problem, num_samples: int, num_train: int, seed: int) -> "Trial":
+        size = min(num_samples, problem.num_samples) if problem.finite else num_samples
+        return cls(problem, *problem.sample(np.random.default_rng(seed), size), num_train, seed)
 
+    @property
+    def reference(self) -> FloatArray:
+        """HF on the whole population, or for a table on the rows drawn."""
+        return self.high if self.problem.finite else population(self.problem)
 
-def statistics_of(values: FloatArray) -> list[float]:
-    return [float(values.mean()), float(values.std()), float(np.quantile(values, 0.95))]
+    @cached_property
+    def train(self) -> IndexArray:
+        return bmfmc.choose_training_samples(self.inputs, self.low, self.num_train)
+
+    @cached_property
+    def further(self) -> Inputs | None:
+        return self.problem.further(self.seed)
+
+    def noise(self) -> FloatArray:
+        return np.random.default_rng([self.seed, 8]).standard_normal(len(self.low))
 
 
 def _estimates(result: Distribution) -> list[Estimate]:
@@ -44,22 +63,12 @@ def _estimates(result: Distribution) -> list[Estimate]:
 
 
 def _intervals(trial: Trial, estimates: list[Estimate]) -> Scores:
-    std = float(trial.high.std())
-    scores = {"mean error": abs(estimates[0].estimate - float(trial.high.mean())) / std}
-    for name, found, truth in zip(STATISTICS, estimates, trial.truth, strict=False):
+    values, scores = trial.reference, {}
+    truths = [values.mean(), values.std(), np.quantile(values, 0.95)]
+    for name, found, truth in zip(STATISTICS, estimates, truths, strict=True):
         scores[f"holds {name}"] = float(found.lower <= truth <= found.upper)
-        scores[f"width {name}"] = (found.upper - found.lower) / std
+        scores[f"width {name}"] = (found.upper - found.lower) / truths[1]
     return scores
-
-
-def _sample_errors(trial: Trial, values: FloatArray) -> Scores:
-    reference = density_curve(trial.high)
-    pdf = summarise(values, grid=reference.y).density.pdf
-    return {
-        "wasserstein": wasserstein(values, trial.high),
-        "kl": kullback_leibler(reference, pdf),
-        "mean error": float(abs(values.mean() - trial.high.mean()) / trial.high.std()),
-    }
 
 
 def score_posterior(trial: Trial, posterior: bmfmc.Posterior) -> Scores:
@@ -71,66 +80,72 @@ def score_posterior(trial: Trial, posterior: bmfmc.Posterior) -> Scores:
             Estimate(found.estimate, share.regression_lower, share.regression_upper)
             for found, share in zip(estimates, shares, strict=True)
         ]
-    scores = {"wasserstein": errors.wasserstein, "kl": errors.kullback_leibler}
-    return scores | _intervals(trial, estimates)
+    return {"wasserstein": errors.wasserstein} | _intervals(trial, estimates)
 
 
-def bmfmc_posterior(method: str, trial: Trial, num_train: int) -> bmfmc.Posterior:
-    train = bmfmc.choose_training_samples(trial.inputs, trial.low, num_train, method=method)
-    high = trial.high[train]
-    fitted = bmfmc.fit(trial.inputs, trial.low, train, high, method=method, seed=trial.seed)
-    return fitted.posterior(reference=trial.high)
+def bmfmc_posterior(method: str, trial: Trial, train: IndexArray) -> bmfmc.Posterior:
+    arguments = trial.inputs, trial.low, train, trial.high[train]
+    fitted = bmfmc.fit(*arguments, method=method, seed=trial.seed, further=trial.further)
+    return fitted.posterior(reference=trial.reference)
 
 
-def multi_fidelity(method: str, trial: Trial) -> Scores:
-    return score_posterior(trial, bmfmc_posterior(method, trial, trial.num_train))
+def auto(trial: Trial) -> Scores:
+    return score_posterior(trial, bmfmc_posterior("auto", trial, trial.train))
+
+
+def auto_on_samples(trial: Trial) -> Scores:
+    """Without the emulator, as for a table of samples."""
+    fitted = bmfmc.fit(
+        trial.inputs, trial.low, trial.train, trial.high[trial.train], seed=trial.seed
+    )
+    return score_posterior(trial, fitted.posterior(reference=trial.reference))
+
+
+def paper(trial: Trial) -> Scores:
+    train = bmfmc.choose_training_samples(trial.inputs, trial.low, trial.num_train, method="paper")
+    return score_posterior(trial, bmfmc_posterior("paper", trial, train))
+
+
+def released(python: str, trial: Trial) -> Scores:
+    arguments = trial.inputs, trial.low, trial.high, trial.reference, trial.num_train, trial.seed
+    return {"wasserstein": released_error(python, *arguments)}
+
+
+def peer(name: str, trial: Trial) -> Scores:
+    """Its errors with and without its predictive scatter; the report takes the better."""
+    x = bmfmc.reduce_inputs(trial.inputs, explained_variance=0.99).values
+    try:
+        prediction = PEERS[name](x, trial.low, trial.train, trial.high[trial.train])
+    except (np.linalg.LinAlgError, ValueError) as error:
+        warnings.warn(f"{name} failed on seed {trial.seed}: {error}", stacklevel=1)
+        return {}
+    if prediction is None:
+        return {}
+    mean, variance = prediction
+    scattered = mean + np.sqrt(variance.clip(0)) * trial.noise()
+    return {
+        "wasserstein": wasserstein(scattered, trial.reference),
+        "wasserstein without scatter": wasserstein(mean, trial.reference),
+    }
 
 
 def low_fidelity_alone(trial: Trial) -> Scores:
-    return _sample_errors(trial, trial.low)
+    return {"wasserstein": wasserstein(trial.low, trial.reference)}
 
 
 def monte_carlo(trial: Trial) -> Scores:
     """The cost of the LF samples buys further HF runs."""
     count = trial.num_train + round(len(trial.low) / trial.problem.cost_ratio)
-    values = trial.high[trial.random_rows(count)]
-    return _sample_errors(trial, values) | _intervals(trial, _estimates(summarise(values)))
-
-
-def surrogate(trial: Trial) -> Scores:
-    """A GPy regression on the reduced inputs, with a length scale each for up to 20 of them."""
-    reduced = bmfmc.reduce_inputs(trial.inputs)
-    x = reduced.values
-    train = bmfmc.choose_training_samples(reduced, np.zeros(len(x)), trial.num_train)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        import GPy
-
-        kernel = GPy.kern.RBF(x.shape[1], lengthscale=x.shape[1] ** 0.5, ARD=x.shape[1] <= 20)
-        high = trial.high[train, None]
-        model = GPy.models.GPRegression(x[train], high, kernel, normalizer=True, noise_var=0.05)
-        model.optimize(max_iters=100)
-        mean, variance = model.predict(x)
-    noise = np.random.default_rng([trial.seed, 8]).standard_normal(len(x))
-    return _sample_errors(trial, mean[:, 0] + np.sqrt(variance[:, 0].clip(0)) * noise)
-
-
-def control_variates(trial: Trial) -> Scores:
-    rows = trial.random_rows(trial.num_train)
-    low, high = trial.low[rows] - trial.low.mean(), trial.high[rows]
-    slope, mean = np.polyfit(low, high, 1)
-    variance = np.var(high - slope * low, ddof=2) / len(rows)
-    if not trial.problem.finite:
-        variance += slope**2 * trial.low.var() / len(trial.low)
-    margin = float(stdtrit(len(rows) - 2, 0.975) * np.sqrt(variance))
-    return _intervals(trial, [Estimate(mean, mean - margin, mean + margin)])
+    values = np.random.default_rng([trial.seed, 7]).permutation(trial.high)[:count]
+    error = wasserstein(values, trial.reference)
+    return {"wasserstein": error} | _intervals(trial, _estimates(summarise(values)))
 
 
 METHODS: dict[str, Callable[[Trial], Scores]] = {
-    "auto": partial(multi_fidelity, "auto"),
-    "paper": partial(multi_fidelity, "paper"),
+    "auto": auto,
+    "auto on samples": auto_on_samples,
+    "paper": paper,
+    **{name: partial(peer, name) for name in PEERS},
     "LF alone": low_fidelity_alone,
     "HF Monte Carlo": monte_carlo,
-    "GP without LF": surrogate,
-    "control variates": control_variates,
 }

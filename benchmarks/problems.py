@@ -1,5 +1,6 @@
 """Pairs of cheap and accurate models on which the accuracy benchmark runs."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
@@ -7,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 from queens_lite.drivers.analytic_problems import PROBLEMS
+from scipy.special import ndtri
+from scipy.stats import qmc
 
 from queens_lite.common.arrays import FloatArray
 
@@ -14,6 +17,7 @@ Inputs = dict[str, FloatArray]
 Values = tuple[Inputs, FloatArray, FloatArray]  # inputs, LF and HF
 Sampler = Callable[[np.random.Generator, int], Values]
 AIRFOIL_ROWS = 1999
+FURTHER_SAMPLES = 20_000
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,37 @@ class Problem:
     num_samples: int = 5000
     cost_ratio: float = 1000
     finite: bool = False
+
+    def further(self, seed: int) -> Inputs | None:
+        """Inputs without runs, as a study with `parameters` gives them to the fit."""
+        if self.finite:
+            return None
+        return self.sample(SobolGenerator(seed, FURTHER_SAMPLES), FURTHER_SAMPLES)[0]
+
+
+class SobolGenerator:
+    """Stands in for a random generator. Each call takes the next dimensions of Sobol points."""
+
+    def __init__(self, seed: int, size: int) -> None:
+        self._seed, self._size, self._used = seed, size, 0
+
+    def random(self, shape: int | tuple[int, int]) -> FloatArray:
+        first, self._used = self._used, self._used + int(np.prod(shape)) // self._size
+        with warnings.catch_warnings(action="ignore"):  # the size is no power of two
+            points = qmc.Sobol(self._used, seed=self._seed).random(self._size)
+        return np.asarray(points[:, first:].clip(1e-10).reshape(shape))
+
+    def uniform(self, lower: float, upper: float, shape: int | tuple[int, int]) -> FloatArray:
+        return lower + (upper - lower) * self.random(shape)
+
+    def standard_normal(self, shape: int | tuple[int, int]) -> FloatArray:
+        return ndtri(self.random(shape))
+
+    def lognormal(self, mean: float, sigma: float, size: int) -> FloatArray:
+        return np.exp(mean + sigma * self.standard_normal(size))
+
+    def exponential(self, scale: float, size: int) -> FloatArray:
+        return -scale * np.log(self.random(size))
 
 
 def _named(matrix: FloatArray) -> Inputs:
@@ -140,6 +175,48 @@ def saturating(rng: np.random.Generator, size: int) -> Values:
     return _named(x), np.tanh(0.7 * drive) + 0.2 * x[:, 2], high
 
 
+def park(rng: np.random.Generator, size: int) -> Values:
+    """The first pair of Park (1991), as in Xiong, Qian and Wu (2013): smooth, with four inputs."""
+    x = rng.uniform(1e-8, 1, (size, 4))
+    a, b, c, d = x.T
+    high = a / 2 * (np.sqrt(1 + (b + c**2) * d / a**2) - 1) + (a + 3 * d) * np.exp(1 + np.sin(c))
+    return _named(x), (1 + np.sin(a) / 10) * high - 2 * a + b**2 + c**2 + 0.5, high
+
+
+def ishigami(rng: np.random.Generator, size: int) -> Values:
+    """Smooth but far from linear, with three inputs. LF has other weights and another power."""
+    x = rng.uniform(-np.pi, np.pi, (size, 3))
+    first, second = np.sin(x[:, 0]), np.sin(x[:, 1]) ** 2
+    high = first + 7 * second + 0.1 * x[:, 2] ** 4 * first
+    return _named(x), first + 4.2 * second + 0.9 * x[:, 2] ** 2 * first, high
+
+
+def decades(rng: np.random.Generator, size: int) -> Values:
+    """A creep rate that spans some eight decades. LF misses a stress raiser and a threshold."""
+    x = rng.standard_normal((size, 5))
+    stress, heat = 1 + 0.12 * x[:, 0].clip(-6), 1 / (1 + 0.05 * x[:, 1])
+    low = stress**8 * np.exp(-38 * heat + 0.5 * x[:, 2])
+    raised = stress * (1.1 + 0.04 * x[:, 3]) - 0.05
+    return _named(x), low, raised**8 * np.exp(-40 * heat + 0.5 * x[:, 2] + 0.2 * np.sin(x[:, 4]))
+
+
+def rough(rng: np.random.Generator, size: int) -> Values:
+    """LF cannot be learnt: 200 inputs act only in pairs, through fast waves."""
+    x = rng.standard_normal((size, 200))
+    low = np.sum(np.sin(3 * x[:, ::2]) * np.cos(4 * x[:, 1::2]), axis=1) / 5
+    return _named(x), low, low + 0.1 * low**2 + 0.2 * x[:, 0]
+
+
+def chaos(rng: np.random.Generator, size: int) -> Values:
+    """LF cannot be learnt: a load from a chaotic map, to which HF responds in its own way."""
+    x = rng.random((size, 3))
+    state, load = 0.1 + 0.8 * x[:, 0], np.zeros(size)
+    for step in range(60):
+        state = (3.9 + 0.1 * x[:, 1]) * state * (1 - state)
+        load += state**2 * (step >= 50)
+    return _named(x), load, np.sqrt(1 + load**2) + 0.3 * x[:, 2]
+
+
 @cache
 def airfoil_table(folder: Path, level: int) -> FloatArray:
     """Columns x1 to x6, lift and drag."""
@@ -175,5 +252,17 @@ def all_problems(airfoil_folder: Path | None) -> dict[str, Problem]:
         for name, column in [("drag", 7), ("lift", 6)]:
             problems[name] = Problem(partial(airfoil, airfoil_folder, column), 1800, 875, True)
         problems["glide"] = Problem(partial(glide, airfoil_folder), 1800, 85, True)
-    hard = (skewed, jump, many_inputs, useless_low, outliers, saturating)
+    hard = (
+        skewed,
+        jump,
+        many_inputs,
+        useless_low,
+        outliers,
+        saturating,
+        park,
+        ishigami,
+        decades,
+        rough,
+        chaos,
+    )
     return problems | {f.__name__: Problem(f) for f in hard}

@@ -1,41 +1,65 @@
 """The diagnostics in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import bdtr, ndtri
 
-from queens_lite.bmfmc.diagnostics import LOW_FIDELITY, OTHER, UNEXPLAINED
+from queens_lite.bmfmc.diagnostics import LOW_FIDELITY, UNEXPLAINED
 from queens_lite.bmfmc.inputs import standardise, uniform_scores
-from queens_lite.bmfmc.records import Diagnostics
-from queens_lite.statistics.estimates import Distribution
+from queens_lite.bmfmc.records import Diagnostics, Emulation
+from queens_lite.statistics.estimates import Distribution, WidthShare
 
 _FEW_RUNS = 20
 _FEW_TAIL_SAMPLES = 5
+_LITTLE_HELP = 0.1  # as a share of an interval's width
 
 
-def notes(found: Diagnostics) -> Iterator[str]:
+def notes(found: Diagnostics, helpful: Sequence[str]) -> Iterator[str]:
+    """`helpful` are the candidates among LF's other outputs that the fit uses."""
     check, shares = found.leave_one_out, found.contributions
     if not shares:
         return
     yield (
-        f"Predicted from the other runs, a high-fidelity run is typically off by {check.error:.2g} "
-        f"standard deviations, and {check.coverage:.0%} of the runs lie within their intervals."
+        "As a check, each high-fidelity run was predicted from the others. The typical error was "
+        f"{check.error:.2g} standard deviations of the output, and {check.coverage:.0%} of the "
+        "runs lay within their intervals."
     )
-    added = [
-        name
-        for name, share in shares.items()
-        if share >= 0.01 and name not in (LOW_FIDELITY, OTHER, UNEXPLAINED)
-    ][:5]
-    parts = [f"The low-fidelity output explains {shares[LOW_FIDELITY]:.0%} of the variance"]
-    parts += [f"{name} adds {shares[name]:.0%}" for name in added]
-    rest = 1 - sum(shares[name] for name in (LOW_FIDELITY, UNEXPLAINED, *added))
-    parts += [f"{OTHER} add {rest:.0%}"] if rest >= 0.005 else []
-    yield f"{', '.join(parts)}, and {shares[UNEXPLAINED]:.0%} stays unexplained."
-    width = found.width_shares["mean"]
     yield (
-        f"More high-fidelity runs could remove {width.more_high:.0%} of the width of the "
-        f"mean's interval, and more low-fidelity samples {width.more_low:.0%}."
+        f"The low-fidelity output alone explains {shares[LOW_FIDELITY]:.0%} of the variance. "
+        f"Together with the inputs, the fit explains {1 - shares[UNEXPLAINED]:.0%}."
+    )
+    if helpful:
+        yield f"These low-fidelity results improve the fit too: {', '.join(helpful)}."
+    if found.emulation:
+        yield _emulation(found.emulation, found.num_samples)
+    yield f"To narrow the interval of the mean, {_remedy(found.width_shares['mean'])}"
+
+
+def _emulation(emulation: Emulation, num_runs: int) -> str:
+    if not emulation.used:
+        return (
+            f"The low-fidelity model could not be learnt well enough from its {num_runs:,} runs "
+            "to stand in for further runs, so the result rests on those runs alone."
+        )
+    return (
+        f"The low-fidelity model was learnt from its {num_runs:,} runs, and emulated at "
+        f"{emulation.num_samples:,} further samples. For the mean, that is worth about "
+        f"{float(f'{emulation.equivalent_runs:.2g}'):,.0f} low-fidelity runs."
+    )
+
+
+def _remedy(width: WidthShare) -> str:
+    if width.more_high < _LITTLE_HELP:
+        return "run more low-fidelity samples (num_samples). More high-fidelity runs help little."
+    if width.more_low < _LITTLE_HELP:
+        return (
+            "make more high-fidelity runs (num_train). More low-fidelity samples help little."
+        )
+    return (
+        "add runs of both models. More high-fidelity runs (num_train) could remove up to "
+        f"{width.more_high:.0%} of its width, and more low-fidelity samples (num_samples) up to "
+        f"{width.more_low:.0%}."
     )
 
 
@@ -65,19 +89,30 @@ def warnings(found: Diagnostics, result: Distribution, credible_level: float) ->
             f"The residuals contradict the regression: {symptom}. "
             f"The intervals may be too narrow. {remedy}."
         )
-    tails = {f"{q:g} quantile": (e.estimate, q) for q, e in result.quantiles.items()}
-    tails |= {f"threshold {t:g}": (t, e.estimate) for t, e in result.exceedance.items()}
-    for name, (value, probability) in tails.items():
-        rounding = 1e-5 * np.ptp(high)
+    yield from _tail_warnings(found, result)
+
+
+def _tail_warnings(found: Diagnostics, result: Distribution) -> Iterator[str]:
+    high, size = found.relation.train_high, found.num_samples
+    if found.emulation and found.emulation.used:
+        size = found.emulation.tail_samples(size)
+    tails = {
+        f"{q:g} quantile": (f"quantile {q:g}", e.estimate, q) for q, e in result.quantiles.items()
+    }
+    tails |= {
+        f"threshold {t:g}": (f"exceedance {t:g}", t, e.estimate)
+        for t, e in result.exceedance.items()
+    }
+    for name, (statistic, value, probability) in tails.items():
+        rounding, beyond = 1e-5 * np.ptp(high), min(probability, 1 - probability) * size
+        remedy = f"To narrow its interval, {_remedy(found.width_shares[statistic])}"
         if not high.min() - rounding <= value <= high.max() + rounding:
             yield (
                 f"The {name} lies beyond the training data ({high.min():.4g} to {high.max():.4g}), "
-                "so its result is an extrapolation."
+                f"so its result is an extrapolation. {remedy}"
             )
-        elif min(probability, 1 - probability) * found.num_samples < _FEW_TAIL_SAMPLES:
-            yield (
-                f"Fewer than {_FEW_TAIL_SAMPLES} samples lie beyond the {name}. Raise num_samples."
-            )
+        elif beyond < _FEW_TAIL_SAMPLES and (beyond or high.min() < value < high.max()):
+            yield f"Fewer than {_FEW_TAIL_SAMPLES} samples lie beyond the {name}. {remedy}"
 
 
 def _contradiction(found: Diagnostics, credible_level: float) -> str | None:

@@ -4,8 +4,8 @@ import numpy as np
 
 from queens_lite.bmfmc.inputs import ReducedInputs, standardise, uniform_scores
 from queens_lite.bmfmc.records import LeaveOneOut, Relation
-from queens_lite.common.arrays import FloatArray, IndexArray, thinned
-from queens_lite.statistics.ensemble import KEPT_SAMPLES, Ensemble
+from queens_lite.common.arrays import Draws, FloatArray, IndexArray, thinned
+from queens_lite.statistics.estimates import Convergence, Distribution
 
 LOW_FIDELITY, OTHER, UNEXPLAINED = "low fidelity", "interactions and other inputs", "unexplained"
 _NAMED_INPUTS = 12
@@ -20,16 +20,20 @@ def leave_one_out(draws: FloatArray, observed: FloatArray, credible_level: float
     return LeaveOneOut(observed, predicted, lower, upper, float(error), float(inside.mean()))
 
 
+def convergence(predicted: FloatArray, result: Distribution) -> Convergence:
+    """The moments of ever more leading samples' predictions, pinned to the final estimates."""
+    counts = np.unique(np.geomspace(min(10, len(predicted)), len(predicted), 40).round())
+    starts, centred = np.r_[0, counts[:-1]].astype(np.intp), predicted - predicted.mean()
+    means, squares = (np.cumsum(np.add.reduceat(centred**k, starts)) / counts for k in (1, 2))
+    stds = np.sqrt(np.maximum(squares - means**2, 0))
+    scaled = stds / stds[-1] if stds[-1] else np.ones(len(stds))
+    return Convergence(counts, means + result.mean.estimate, scaled * result.std.estimate)
+
+
 def relation(
-    ensemble: Ensemble,
-    low: FloatArray,
-    train_low: FloatArray,
-    high: FloatArray,
-    credible_level: float,
-    rng: np.random.Generator,
+    draws: FloatArray, x: FloatArray, train_low: FloatArray, high: FloatArray, credible_level: float
 ) -> Relation:
-    x = low[thinned(len(low), KEPT_SAMPLES)]
-    draws = ensemble.kept + ensemble.noise_std * rng.standard_normal(ensemble.kept.shape)
+    """From draws of HF at samples whose LF output is `x`."""
     tail = (1 - credible_level) / 2
     # Groups shrink towards both ends, so that the curve reaches into the tails.
     angles = np.linspace(0, np.pi, int(np.clip(len(x) ** 0.5 / 2, 2, 24)) + 1)[1:-1]
@@ -45,14 +49,13 @@ def relation(
 
 
 def contributions(
-    ensemble: Ensemble, inputs: ReducedInputs, low: FloatArray, features: IndexArray
+    draws: Draws, noise_std: float, inputs: ReducedInputs, low: FloatArray, features: IndexArray
 ) -> dict[str, float]:
     """Shares of the HF variance: the LF output's, then what each input adds, the largest first."""
-    rows = thinned(len(low), KEPT_SAMPLES)
-    left = ensemble.kept.mean(axis=0) - ensemble.kept.mean()
-    total = float(ensemble.kept.var()) + ensemble.noise_std**2
-    if not np.ptp(ensemble.kept):
+    if not np.ptp(draws):
         return {}
+    draws = draws.astype(float)
+    left, total = draws.mean(axis=0) - draws.mean(), float(draws.var()) + noise_std**2
     unexplained = 1 - float(left.var()) / total
     basis = np.full((len(left), 1), len(left) ** -0.5)
     frequencies = np.pi * np.arange(1, min(6, len(left) // 100) + 1)
@@ -62,8 +65,10 @@ def contributions(
         return np.hstack([standardise(columns), *(np.cos(s * frequencies) for s in scores)])
 
     def new_directions(block: FloatArray) -> FloatArray:
-        axes, sizes, _ = np.linalg.svd(block - basis @ (basis.T @ block), full_matrices=False)
-        return np.asarray(axes[:, sizes > 1e-6 * len(block) ** 0.5])
+        rest = block - basis @ (basis.T @ block)
+        squares, axes = np.linalg.eigh(rest.T @ rest)
+        real = squares > 1e-9 * len(block)
+        return np.asarray(rest @ (axes[:, real] / np.sqrt(squares[real])))
 
     def take(block: FloatArray) -> float:
         nonlocal basis, left
@@ -72,12 +77,11 @@ def contributions(
         basis, left = np.hstack([basis, axes]), left - explained
         return float(explained.var()) / total
 
-    shares = {LOW_FIDELITY: take(curves(low[rows]))}
-    values = inputs.values[: len(low)][rows]
+    shares = {LOW_FIDELITY: take(curves(low))}
     columns: dict[str, list[int]] = {}
     for column in features:
         columns.setdefault(inputs.sources[column], []).append(column)
-    blocks = {name: curves(values[:, own]) for name, own in list(columns.items())[:30]}
+    blocks = {name: curves(inputs.values[:, own]) for name, own in list(columns.items())[:30]}
     gains = {name: np.linalg.norm(left @ new_directions(block)) for name, block in blocks.items()}
     for name in sorted(gains, key=lambda name: -gains[name])[:_NAMED_INPUTS]:
         shares[name] = take(blocks[name])

@@ -1,13 +1,14 @@
 """Errors of a result against HF reference values."""
 
 import numpy as np
-from scipy.integrate import trapezoid
 
 from queens_lite.bmfmc.records import Curve, Reference
-from queens_lite.common.arrays import FloatArray
+from queens_lite.common.arrays import FloatArray, thinned
 from queens_lite.statistics.ensemble import Ensemble, mean_cdf
 from queens_lite.statistics.samples import summarise
 from queens_lite.statistics.smoothing import Smoother, spread
+
+_MOST_CURVE_VALUES = 500_000
 
 
 def compare(ensemble: Ensemble, low: FloatArray, reference: FloatArray) -> Reference:
@@ -27,7 +28,7 @@ def compare(ensemble: Ensemble, low: FloatArray, reference: FloatArray) -> Refer
 
 
 def density_curve(values: FloatArray) -> Curve:
-    density = summarise(values, quantiles=()).density
+    density = summarise(values[thinned(len(values), _MOST_CURVE_VALUES)], quantiles=()).density
     return Curve(density.y, density.pdf, density.cdf)
 
 
@@ -45,9 +46,13 @@ def kullback_leibler(reference: Curve, pdf: FloatArray) -> float:
     `pdf` counts as at least a millionth of a uniform density, so that the result stays finite.
     """
     floor = 1e-6 / np.ptp(reference.y)
-    true = reference.pdf / trapezoid(reference.pdf, reference.y)
+    true = reference.pdf / _integral(reference.pdf, reference.y)
     logs = np.log(np.maximum(true, floor) / np.maximum(pdf, floor))
-    return max(float(trapezoid(true * logs, reference.y)), 0.0)
+    return max(_integral(true * logs, reference.y), 0.0)
+
+
+def _integral(values: FloatArray, grid: FloatArray) -> float:
+    return float((values[1:] + values[:-1]) @ np.diff(grid) / 2)
 
 
 def _cells(first: FloatArray, second: FloatArray) -> tuple[FloatArray, FloatArray]:

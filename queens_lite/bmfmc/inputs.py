@@ -61,14 +61,19 @@ class ReducedInputs:
         for name in dict.fromkeys(self.sources):
             if name not in arrays or name not in self.projections:
                 raise ValueError(f"{what} lack '{name}'; they have {', '.join(list(arrays)[:20])}")
-            projection, first = self.projections[name], self.sources.index(name)
-            if arrays[name].shape[1:] != projection.centre.shape:
-                raise ValueError(
-                    f"{what}: a row of '{name}' has the shape {arrays[name].shape[1:]}, "
-                    f"but in the fit it had {projection.centre.shape}"
-                )
-            reduced[:, first : first + projection.scale.size] = projection(arrays[name])
+            first, columns = self.sources.index(name), self.project(name, arrays[name], what)
+            reduced[:, first : first + columns.shape[1]] = columns
         return reduced
+
+    def project(self, name: str, values: FloatArray, what: str) -> FloatArray:
+        """The columns of one input."""
+        expected = self.projections[name].centre.shape
+        if values.shape[1:] != expected:
+            raise ValueError(
+                f"{what}: a row of '{name}' has the shape {values.shape[1:]}, "
+                f"but in the fit it had {expected}"
+            )
+        return self.projections[name](values)
 
 
 @single_threaded()
@@ -117,17 +122,21 @@ def _centre_and_scale(values: FloatArray) -> tuple[FloatArray, FloatArray]:
     return np.asarray(values[0] + size * shifted.mean()), np.asarray(size * shifted.std())
 
 
-def named_arrays(columns: Columns, prefix: str, what: str) -> dict[str, FloatArray]:
-    """Check for finite numbers and equal lengths; name a matrix's columns x1, x2 and so on."""
+def as_arrays(columns: Columns, prefix: str, what: str) -> dict[str, FloatArray]:
+    """By name; a matrix's columns are called x1, x2 and so on."""
     if hasattr(columns, "items"):  # a mapping or a data frame
-        arrays = {str(name): np.asarray(values, dtype=float) for name, values in columns.items()}
-    else:
-        matrix = np.asarray(columns, dtype=float)
-        if matrix.ndim not in (1, 2):
-            raise ValueError(f"{what} must have one row per sample, not the shape {matrix.shape}")
-        arrays = {prefix: matrix}
-        if matrix.ndim == 2:
-            arrays = {f"{prefix}{number + 1}": column for number, column in enumerate(matrix.T)}
+        return {str(name): np.asarray(values, dtype=float) for name, values in columns.items()}
+    matrix = np.asarray(columns, dtype=float)
+    if matrix.ndim not in (1, 2):
+        raise ValueError(f"{what} must have one row per sample, not the shape {matrix.shape}")
+    if matrix.ndim == 1:
+        return {prefix: matrix}
+    return {f"{prefix}{number + 1}": column for number, column in enumerate(matrix.T)}
+
+
+def named_arrays(columns: Columns, prefix: str, what: str) -> dict[str, FloatArray]:
+    """Like `as_arrays`, and checked for finite numbers and equal lengths."""
+    arrays = as_arrays(columns, prefix, what)
     for name, values in arrays.items():
         if values.ndim not in (1, 2) or not values.size:
             raise ValueError(f"{what}: '{name}' needs one row per sample, not shape {values.shape}")

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from queens_lite.bmfmc import design as designs
+from queens_lite.bmfmc.auto.regression import AutoRegression
 from queens_lite.bmfmc.inputs import Columns, ReducedInputs, low_fidelity_columns, reduce_inputs
 from queens_lite.bmfmc.low_columns import LowColumns
 from queens_lite.bmfmc.posterior import Fit
@@ -16,7 +17,8 @@ from queens_lite.bmfmc.regression import (
     Regressor,
     find_regressor,
 )
-from queens_lite.bmfmc.stages import Stage
+from queens_lite.bmfmc.stages import Sites, Stage
+from queens_lite.bmfmc.support import Support
 from queens_lite.common.arrays import FloatArray, IndexArray
 from queens_lite.system.threads import single_threaded
 
@@ -143,7 +145,7 @@ def fit_chain(
     size = len(reduced.values)
     if population is not None and not 2 <= population <= size:
         raise ValueError(f"population must lie between 2 and the {size} rows, not {population}")
-    is_auto = getattr(regressor, "uses_all_of_low", False)
+    is_auto = regressor is AutoRegression
     layout, columns = LowColumns.of(low, candidates if is_auto else None, size)
     more = (
         reduced.transform(further, "the further inputs")
@@ -158,9 +160,11 @@ def fit_chain(
         if stages:
             if not np.isin(train, stages[-1].data.train).all():
                 raise ValueError("in a chain, each level's rows must be among the previous level's")
-            columns = stages[-1].extend(columns, rng)
+            below = stages[-1].expected(Sites(reduced.values, slice(None)), columns)
+            columns = np.column_stack([below, columns])
         scores = dependence(reduced.values[:population], columns[:population, 0], ranking)
-        origin = float(np.median(high))
+        # Around zero, single precision keeps the digits of an output that comes close to it.
+        origin = 0.0 if is_auto and Support.of(high).sign else float(np.median(high))
         scale = float(np.std(high - origin)) or abs(origin) or 1.0
         chosen = _feature_columns(features, reduced, scores)
         standard = (high - origin) / scale
@@ -174,7 +178,7 @@ def fit_chain(
             scores,
             chosen,
             population,
-            layout.num_candidates,
+            len(layout.order),
         )
         stages.append(Stage(data, high, regressor, rng))
     return Fit(stages, name, layout, more, seed)

@@ -66,6 +66,10 @@ class PaperRegression(FunctionRegression):
             np.subtract(mean, offsets, out=block[1::2])
             yield block[: count - 2 * start]
 
+    def expected(self, inputs: FloatArray, low: FloatArray) -> Draws:
+        kernel = self._kernel(self.points(low, inputs), self._centres)
+        return np.asarray(self._prior_mean(low) + kernel @ (self._white_gaps @ self._whiten))
+
     def leave_one_out(self, count: int, rng: np.random.Generator) -> FloatArray:
         variance = 1 / np.sum(self._whiten**2, axis=0)
         mean = self.data.high - self._white_gaps @ self._whiten * variance

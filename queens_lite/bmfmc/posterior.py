@@ -1,6 +1,6 @@
 """A fitted model, and the way from it to the posterior of the HF output."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,22 +9,29 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from queens_lite.bmfmc import advice, diagnostics, errors
+from queens_lite.bmfmc.emulation import emulate
 from queens_lite.bmfmc.emulator import Emulator
 from queens_lite.bmfmc.inputs import Columns
 from queens_lite.bmfmc.low_columns import LowColumns
+from queens_lite.bmfmc.population import Population
 from queens_lite.bmfmc.ranking import best_first
-from queens_lite.bmfmc.records import Diagnostics, Posterior
-from queens_lite.bmfmc.regression import Regression
-from queens_lite.bmfmc.stages import PATHS, Stage, draw_through, generators
-from queens_lite.common.arrays import Draws, FloatArray, IndexArray
-from queens_lite.statistics.ensemble import Ensemble, collect, summarise_ensemble
-from queens_lite.statistics.estimates import Convergence, Distribution
+from queens_lite.bmfmc.records import Diagnostics, Emulation, Posterior
+from queens_lite.bmfmc.regression import FunctionRegression, Regression
+from queens_lite.bmfmc.stages import PATHS, Sites, Stage, draw_through, expected_through, generators
+from queens_lite.common.arrays import Draws, FloatArray, IndexArray, thinned
+from queens_lite.statistics.ensemble import Ensemble, Summary, Weighted, collect, summarise_ensemble
+from queens_lite.statistics.estimates import Distribution, Estimate
 from queens_lite.statistics.samples import DEFAULT_QUANTILES, check_request
 from queens_lite.statistics.smoothing import Grid
+from queens_lite.system import activity
+from queens_lite.system.parallel import parallel_map
 from queens_lite.system.threads import single_threaded
 
 DRAWS = 512
-_MAX_PREDICTED_VALUES = 30_000_000
+_HELD_OUT_DRAWS = 2000
+_SHOWN_DRAWS, _SHOWN_SAMPLES = 64, 2000  # behind the diagnostics
+_PREDICTED_VALUES = 50_000_000  # bounds the draws behind `predict`
+_PREDICTED_POINTS = 1 << 14
 
 
 class Fit:
@@ -39,21 +46,19 @@ class Fit:
         seed: int,
     ) -> None:
         self._stages, self._method, self._layout, self._seed = stages, method, layout, seed
-        self._data, self._further = stages[0].data, further
+        self._data, self._last, self._further = stages[0].data, stages[-1], further
+        self._all_rows = Sites(self._data.inputs.values, slice(None))
+        self._pointwise = all(isinstance(s.regression, FunctionRegression) for s in stages)
 
     @property
     def train(self) -> IndexArray:
         """The rows of the HF runs, sorted."""
-        return self._stages[-1].data.train
-
-    @cached_property
-    def _emulator(self) -> Emulator:
-        return Emulator(self._data, self._seed)
+        return self._last.data.train
 
     @property
     def regression(self) -> Regression:
         """The regression that predicts HF."""
-        return self._stages[-1].regression
+        return self._last.regression
 
     @single_threaded()
     def posterior(
@@ -71,45 +76,55 @@ class Fit:
         if values is not None and (len(values) < 2 or not np.isfinite(values).all()):
             raise ValueError("the reference needs two or more values, all of them finite")
         rng = np.random.default_rng([self._seed, 1])
-        ensemble = self._ensemble(exceedance, rng)
-        summary = summarise_ensemble(ensemble, quantiles, exceedance, credible_level, grid, rng)
-        result, last = summary.distribution, self._stages[-1]
-        data, low = last.data, self._data.low[: self._data.population]
+        ensemble, summary = self._summarise(quantiles, exceedance, credible_level, grid, rng)
+        result, last, samples = summary.distribution, self._last, self._samples
+        data, low = last.data, samples.low[:, 0]
         inputs, features = data.inputs, self.regression.features
-        held_out = data.origin + data.scale * self.regression.leave_one_out(2000, rng)
-        running = ensemble.convergence  # from a few draws, so it is pinned to the final estimates
+        rows = np.arange(len(low))[thinned(len(low), _SHOWN_SAMPLES)]
+        shown = self._shown_draws(rows, rng)
+        held_out = last.leave_one_out(_HELD_OUT_DRAWS, rng)
+        named = data.low.shape[1] - data.num_candidates
         found = Diagnostics(
             method=self._method,
             num_samples=len(low),
             num_train=len(data.train),
-            low_density=errors.density_curve(low[:, 0]),
+            low_density=errors.density_curve(low),
             relation=diagnostics.relation(
-                ensemble, low[:, 0], self._data.low[data.train, 0], last.high, credible_level, rng
+                last.to_output(shown, rng),
+                low[rows],
+                self._data.low[data.train, 0],
+                last.high,
+                credible_level,
             ),
             ranking={
                 inputs.names[column]: float(data.dependence[column])
                 for column in best_first(data.dependence)[:30]
             },
-            features=(*self._layout.names, *(inputs.names[column] for column in features)),
-            leave_one_out=diagnostics.leave_one_out(held_out, last.high, credible_level),
-            convergence=Convergence(
-                running.num_samples,
-                running.mean - running.mean[-1] + result.mean.estimate,
-                running.std * result.std.estimate / (running.std[-1] or 1.0),
+            features=(
+                *(self._layout.names[column] for column in self._low_columns),
+                *(inputs.names[column] for column in features),
             ),
+            leave_one_out=diagnostics.leave_one_out(held_out, last.high, credible_level),
+            convergence=diagnostics.convergence(samples.predicted, result),
             fields=inputs.fields,
             contributions=diagnostics.contributions(
-                ensemble, inputs, data.low[: len(low)], features
+                shown,
+                last.noise_std,
+                replace(inputs, values=inputs.values[rows]),
+                data.low[rows, :named],
+                features,
             ),
             width_shares=summary.width_shares,
             density_error=summary.density_error,
             smoothing=summary.smoothing,
             notes=(),
             warnings=(),
-            reference=None if values is None else errors.compare(ensemble, low[:, 0], values),
+            reference=None if values is None else errors.compare(ensemble, low, values),
+            emulation=self._population[1],
         )
         warnings = tuple(advice.warnings(found, result, credible_level))
-        notes = (*advice.notes(found), *self.regression.notes)
+        helpful = [self._layout.names[c] for c in self._low_columns if c >= self._layout.num_named]
+        notes = (*advice.notes(found, helpful), *self.regression.notes, *last.support.notes)
         return Posterior(result, replace(found, notes=notes, warnings=warnings))
 
     @single_threaded()
@@ -124,9 +139,7 @@ class Fit:
         """The same distribution as `posterior` gives, without the time for diagnostics."""
         check_request(quantiles, exceedance, credible_level)
         rng = np.random.default_rng([self._seed, 1])
-        ensemble = self._ensemble(exceedance, rng)
-        summary = summarise_ensemble(ensemble, quantiles, exceedance, credible_level, grid, rng)
-        return summary.distribution
+        return self._summarise(quantiles, exceedance, credible_level, grid, rng)[1].distribution
 
     def draws(
         self,
@@ -144,10 +157,7 @@ class Fit:
         """
         if count < 1:
             raise ValueError(f"count must be at least 1, not {count}")
-        values, columns = self._points(inputs, low)
-        rng, scatter_rng = generators([self._seed, 2, seed], values, columns)
-        blocks = self._draws(values, columns, count, rng, scatter_rng)
-        return (self._stages[-1].to_output(block, scatter_rng) for block in blocks)
+        return (block for _, block in self._draws(*self._sites(inputs, low), count, seed))
 
     @single_threaded()
     def predict(
@@ -159,59 +169,149 @@ class Fit:
     ) -> tuple[FloatArray, FloatArray, FloatArray]:
         """HF at the points of `draws`: its mean, and its interval's lower and upper end."""
         check_request((), (), credible_level)
-        values, columns = self._points(inputs, low)
-        size = len(self._data.low if values is None else values)
-        count = int(np.clip(_MAX_PREDICTED_VALUES // size, 32, DRAWS))
-        rng, scatter_rng = generators([self._seed, 2, 0], values, columns)
-        last = self._stages[-1]
-        standard = np.concatenate(list(self._draws(values, columns, count, rng, scatter_rng)))
-        draws = last.to_output(standard, scatter_rng)
-        tail = (1 - credible_level) / 2
-        lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
-        return last.data.origin + last.data.scale * standard.mean(axis=0, dtype=float), lower, upper
+        sites, columns = self._sites(inputs, low)
+        size, tail, data = len(sites.inputs), (1 - credible_level) / 2, self._last.data
+        count = int(np.clip(_PREDICTED_VALUES // size, 48, DRAWS))
+        step = _PREDICTED_POINTS if self._pointwise else size
+        if columns is None:
+            _ = self._emulators  # once, and not in every process
+
+        def predict_part(start: int) -> FloatArray:
+            activity.advance(start, size)
+            rows = np.arange(start, min(start + step, size))
+            part = sites if step >= size else Sites(sites.inputs[rows], sites.rows and rows)
+            pairs = self._draws(part, None if columns is None else columns[rows], count, 0)
+            standard, draws = map(np.concatenate, zip(*pairs, strict=True))
+            draws = np.sort(draws.T, axis=1)
+            lower, upper = _weibull_quantiles(draws, [tail, 1 - tail], self._last.support.discrete)
+            mean = data.origin + data.scale * standard.mean(axis=0, dtype=float)
+            return np.array([np.where(draws[:, 0] == draws[:, -1], lower, mean), lower, upper])
+
+        mean, lower, upper = np.hstack(list(parallel_map(predict_part, range(0, size, step))))
+        return mean, lower, upper
 
     @single_threaded()
     def held_out_scores(self) -> FloatArray:
         """For each row of `train`, its value's normal score, as predicted from the other runs."""
-        rng, last = np.random.default_rng([self._seed, 3]), self._stages[-1]
-        draws = last.leave_one_out(2000, rng)
-        below, tied = np.sum(draws < last.high, axis=0), np.sum(draws == last.high, axis=0)
-        return np.asarray(ndtri((below + tied / 2 + 0.5) / (len(draws) + 1)))
+        draws = self._last.leave_one_out(_HELD_OUT_DRAWS, np.random.default_rng([self._seed, 3]))
+        below = (
+            np.sum(draws < self._last.high, axis=0) + np.sum(draws == self._last.high, axis=0) / 2
+        )
+        return np.asarray(ndtri((below + 0.5) / (len(draws) + 1)))
 
-    def _points(
+    @cached_property
+    def _low_columns(self) -> IndexArray:
+        """Those that any stage uses. Each stage has one more before them than the last."""
+        own = np.concatenate([s.low_columns - number for number, s in enumerate(self._stages)])
+        return np.unique(own[own >= 0])
+
+    @cached_property
+    def _emulators(self) -> dict[int, Emulator]:
+        columns = self._low_columns.tolist()
+        with single_threaded():
+            fitted = parallel_map(lambda column: Emulator(self._data, column), columns)
+            return dict(zip(columns, fitted, strict=True))
+
+    @cached_property
+    def _samples(self) -> Population:
+        with activity.step("predicting"):
+            predicted = expected_through(self._stages, self._all_rows, self._data.low)
+        counted = slice(self._data.population)
+        return Population(
+            self._all_rows.inputs[counted], self._data.low[counted], predicted[counted]
+        )
+
+    @cached_property
+    def _population(self) -> tuple[Population, Emulation | None]:
+        if self._further is None:
+            return self._samples, None
+        rng = np.random.default_rng([self._seed, 4])
+        return emulate(self._stages, self._samples, self._further, lambda: self._emulators, rng)
+
+    def _sites(
         self, inputs: Columns | None, low: Columns | None
-    ) -> tuple[FloatArray | None, FloatArray | None]:
+    ) -> tuple[Sites, FloatArray | None]:
         if inputs is None:
             if low is not None:
                 raise ValueError("low-fidelity values need the inputs that they belong to")
-            return None, self._data.low
+            return self._all_rows, self._data.low
         values = self._data.inputs.transform(inputs)
-        return values, None if low is None else self._layout.transform(low, len(values))
+        if low is None:
+            return Sites(values), None
+        return Sites(values), self._layout.transform(low, len(values), self._low_columns)
 
     def _draws(
-        self,
-        inputs: FloatArray | None,
-        low: FloatArray | None,
-        count: int,
-        rng: np.random.Generator,
-        scatter_rng: np.random.Generator,
-    ) -> Iterator[Draws]:
-        lows: FloatArray | Iterator[FloatArray]
-        if low is None:
-            assert inputs is not None
-            lows = self._emulator.draws(inputs, -(-count // PATHS), rng.spawn(1)[0], scatter_rng)
-        else:
-            lows = low
-        blocks = draw_through(self._stages, inputs, lows, count, rng, scatter_rng)
+        self, sites: Sites, low: FloatArray | None, count: int, seed: int
+    ) -> Iterator[tuple[Draws, FloatArray]]:
+        """Each block as the regression gives it, and in the output's units."""
+        rng, scatter_rng = generators([self._seed, 2, seed], sites.inputs, low)
+        lows = self._emulated(sites, count, rng, scatter_rng) if low is None else low
+        blocks = draw_through(self._stages, sites, lows, count, rng, scatter_rng)
         while True:
-            with single_threaded():
+            with single_threaded():  # not around the `yield`, which hands over to the caller
                 block = next(blocks, None)
             if block is None:
                 return
-            yield block
+            yield block, self._last.to_output(block, scatter_rng)
 
-    def _ensemble(self, thresholds: Sequence[float], rng: np.random.Generator) -> Ensemble:
-        data, noise_std = self._stages[-1].data, self.regression.noise_std
-        blocks = draw_through(self._stages, None, self._data.low, DRAWS, rng, rng)
-        counted = (block[:, : data.population] for block in blocks)
-        return collect(counted, noise_std, data.origin, data.scale, thresholds, rng)
+    def _emulated(
+        self, sites: Sites, count: int, rng: np.random.Generator, scatter_rng: np.random.Generator
+    ) -> Iterator[FloatArray]:
+        streams = [
+            emulator.draws(sites.inputs, -(-count // PATHS), rng.spawn(1)[0], scatter_rng)
+            for emulator in self._emulators.values()
+        ]
+        for columns in zip(*streams, strict=True):
+            low = np.zeros((len(sites.inputs), self._data.low.shape[1]))
+            low[:, self._low_columns] = np.transpose(columns)
+            yield low
+
+    def _shown_draws(self, rows: IndexArray, rng: np.random.Generator) -> Draws:
+        """Standardised, at some of the fit's rows."""
+        if self._pointwise:
+            sites, low = Sites(self._all_rows.inputs[rows], rows), self._data.low[rows]
+            return np.concatenate(list(draw_through(self._stages, sites, low, _SHOWN_DRAWS, rng, rng)))
+        blocks = draw_through(self._stages, self._all_rows, self._data.low, _SHOWN_DRAWS, rng, rng)
+        return np.concatenate([block[:, rows] for block in blocks])
+
+    def _summarise(
+        self,
+        quantiles: Sequence[float],
+        exceedance: Sequence[float],
+        credible_level: float,
+        grid: Grid,
+        rng: np.random.Generator,
+    ) -> tuple[Ensemble, Summary]:
+        last, emulation = self._last, None
+        blocks: Iterable[Draws | Weighted]
+        if last.is_auto:
+            population, emulation = self._population
+            blocks = population.draws(self._stages, DRAWS, rng)
+        else:
+            whole = draw_through(self._stages, self._all_rows, self._data.low, DRAWS, rng, rng)
+            blocks = (block[:, : self._data.population] for block in whole)
+        with activity.step("drawing"):
+            ensemble = collect(
+                blocks, last.noise_std, last.data.origin, last.data.scale, exceedance, rng
+            )
+        if emulation and emulation.used:
+            ensemble = replace(ensemble, num_samples=emulation.tail_samples(len(self._samples.low)))
+        summary = summarise_ensemble(ensemble, quantiles, exceedance, credible_level, grid, rng)
+        possible = {
+            level: Estimate(*last.support.nearest(np.array([*vars(found).values()])).tolist())
+            for level, found in summary.distribution.quantiles.items()
+            if last.support.discrete
+        }
+        quantiles_found = summary.distribution.quantiles | possible
+        return ensemble, replace(
+            summary, distribution=replace(summary.distribution, quantiles=quantiles_found)
+        )
+
+
+def _weibull_quantiles(ordered: FloatArray, levels: Sequence[float], discrete: bool) -> FloatArray:
+    """Of sorted rows. A further draw falls below each with just that probability."""
+    count = ordered.shape[1]
+    places = np.clip(np.multiply(levels, count + 1) - 1, 0, count - 1)
+    below, above = ordered[:, np.floor(places).astype(int)], ordered[:, np.ceil(places).astype(int)]
+    weights = np.rint(places % 1) if discrete else places % 1
+    return np.asarray(below + weights * (above - below)).T

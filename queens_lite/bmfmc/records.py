@@ -78,6 +78,25 @@ class AdaptiveStep:
 
 
 @dataclass(frozen=True)
+class Emulation:
+    """What came of emulating LF at `num_samples` further inputs.
+
+    `error` is the cross-validated error that this causes in HF's prediction, in its standard
+    deviations. The mean is as precise as `equivalent_runs` plain LF runs would make it. If the
+    emulator gained too little, it is not `used`.
+    """
+
+    used: bool
+    num_samples: int
+    error: float
+    equivalent_runs: int
+
+    def tail_samples(self, num_runs: int) -> int:
+        """What the runs are worth for a probability, for which an emulator gains less."""
+        return min(self.num_samples, round((num_runs * self.equivalent_runs) ** 0.5))
+
+
+@dataclass(frozen=True)
 class Diagnostics:
     """How one output's result came about, and how far to trust it.
 
@@ -87,6 +106,7 @@ class Diagnostics:
     keys "mean", "std", "quantile 0.95", "exceedance 3.5" and "density". `density_error` bounds the
     Wasserstein-1 error at the credible level, in standard deviations. `smoothing` is the median
     width of the kernels behind the density. `notes` and `warnings` are sentences for the reader.
+    `emulation` is None where no emulator was tried.
     """
 
     method: str
@@ -107,6 +127,7 @@ class Diagnostics:
     warnings: tuple[str, ...]
     reference: Reference | None = None
     history: tuple[AdaptiveStep, ...] = ()
+    emulation: Emulation | None = None
 
 
 @dataclass(frozen=True)

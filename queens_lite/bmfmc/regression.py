@@ -78,6 +78,10 @@ class FunctionRegression(Regression):
     ) -> Iterator[Draws]:
         """Like `draw`, at reduced `inputs`. The functions depend on `rng`, not on the points."""
 
+    @abstractmethod
+    def expected(self, inputs: FloatArray, low: FloatArray) -> Draws:
+        """A quick prediction without scatter, standardised."""
+
     def draw(self, low: FloatArray, count: int, rng: np.random.Generator) -> Iterator[Draws]:
         return self.draw_at(self.data.inputs.values, low, count, rng, rng)
 
@@ -87,6 +91,9 @@ class ConstantRegression(FunctionRegression):
 
     def __init__(self, data: RegressionData) -> None:
         self.data, self.features = data, data.train[:0]
+
+    def expected(self, inputs: FloatArray, low: FloatArray) -> Draws:
+        return np.full(len(low), self.data.high[0])
 
     def draw_at(
         self,
@@ -121,9 +128,9 @@ def find_regressor(name: str) -> Regressor:
 
 
 def squared_distances(first: Draws, second: Draws) -> Draws:
-    """Between all rows of `first` and of `second`, in their precision."""
-    squares = first @ (-2 * second.T)
-    squares += np.einsum("ij,ij->i", first, first)[:, None]
-    squares += np.einsum("ij,ij->i", second, second)
+    """Between all rows of `first` and of `second`, or of stacks of them, in their precision."""
+    squares = first @ (-2 * second.swapaxes(-1, -2))
+    squares += np.einsum("...ij,...ij->...i", first, first)[..., None]
+    squares += np.einsum("...ij,...ij->...i", second, second)[..., None, :]
     np.maximum(squares, 0, out=squares)
     return squares

@@ -3,12 +3,13 @@
 import zlib
 from collections.abc import Iterator, Sequence
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import repeat
 
 import numpy as np
 
+from queens_lite.bmfmc.auto.regression import AutoRegression
 from queens_lite.bmfmc.regression import (
     ConstantRegression,
     Drawer,
@@ -17,11 +18,27 @@ from queens_lite.bmfmc.regression import (
     RegressionData,
     Regressor,
 )
-from queens_lite.common.arrays import Draws, FloatArray
+from queens_lite.bmfmc.support import Support
+from queens_lite.common.arrays import Draws, FloatArray, IndexArray
+from queens_lite.system import activity
+from queens_lite.system.parallel import parallel_map
 
 PATHS = 8
 """How many draws of HF share one draw of the cheaper models."""
-_DRAWS_FOR_MEAN = 64
+_DRAWS_FOR_MEAN = 8
+_POINTS_PER_PART = 1 << 15
+_PARTS_FOR_ONE_CORE = 4
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Where to draw: reduced inputs, and which of the fit's rows they are, if any.
+
+    All rows in their order are `rows=slice(None)`.
+    """
+
+    inputs: FloatArray
+    rows: slice | IndexArray | None = None
 
 
 class Stage:
@@ -30,25 +47,51 @@ class Stage:
     def __init__(
         self, data: RegressionData, high: FloatArray, regressor: Regressor, rng: np.random.Generator
     ) -> None:
-        self.data, self.high = data, high
+        self.data, self.high, self.support = data, high, Support.of(high)
         self._regressor, self._first_rng = regressor, deepcopy(rng)
         self.regression: Regression = (
             regressor(data, rng) if np.ptp(high) else ConstantRegression(data)
         )
+        self.is_auto = regressor is AutoRegression
+        if not self.is_auto and not self.support.discrete:
+            self.support = Support()
+        #: The Gaussian scatter that the draws of `drawer` leave out.
+        self.noise_std = 0.0 if self.support.discrete else self.regression.noise_std
 
-    def drawer(self, inputs: FloatArray | None, low: FloatArray) -> Drawer:
-        """Draws at `inputs`, or at the fit's own rows. `low` is typical of what it will get."""
-        regression = self.regression
+    @property
+    def low_columns(self) -> IndexArray:
+        if isinstance(self.regression, AutoRegression):
+            return self.regression.low_columns
+        return np.arange(self.data.low.shape[1] - self.data.num_candidates)
+
+    def drawer(self, sites: Sites, low: FloatArray) -> Drawer:
+        """Standardised draws. `low` is typical of the LF columns that it will get."""
+        plain = self._plain_drawer(sites, low)
+
+        def draw(
+            low: FloatArray, count: int, rng: np.random.Generator, scatter_rng: np.random.Generator
+        ) -> Iterator[Draws]:
+            for block in plain(low, count, rng, scatter_rng):
+                if self.support != Support():
+                    values = self._unscaled(block, self.regression.noise_std, scatter_rng)
+                    standard = (self.support.nearest(values) - self.data.origin) / self.data.scale
+                    block = standard.astype(np.float32)
+                if self.is_auto:
+                    self.put_runs(block, sites, self.data.high)
+                yield block
+
+        return draw
+
+    def _plain_drawer(self, sites: Sites, low: FloatArray) -> Drawer:
+        regression, known = self.regression, self.data
         if isinstance(regression, FunctionRegression):
-            values = self.data.inputs.values if inputs is None else inputs
-            return partial(regression.draw_at, values)
-        if inputs is None:
+            return partial(regression.draw_at, sites.inputs)
+        if isinstance(sites.rows, slice):
             return lambda low, count, rng, _: regression.draw(low, count, rng)
         # A plugin knows only its samples, so it is fitted again with the points among them.
-        known = self.data
         widened = replace(
             known,
-            inputs=replace(known.inputs, values=np.vstack([known.inputs.values, inputs])),
+            inputs=replace(known.inputs, values=np.vstack([known.inputs.values, sites.inputs])),
             low=np.vstack([known.low, low]),
             population=known.population or len(known.low),
         )
@@ -58,23 +101,57 @@ class Stage:
             for block in again.draw(np.vstack([known.low, low]), count, rng)
         )
 
+    def put_runs(self, values: Draws, sites: Sites, known: FloatArray) -> None:
+        """Where the model was run, its value is known: the simulator is deterministic."""
+        train = self.data.train
+        if isinstance(sites.rows, slice):
+            values[..., train] = known
+        elif sites.rows is not None:
+            places = np.searchsorted(train, sites.rows).clip(max=len(train) - 1)
+            run = train[places] == sites.rows
+            values[..., run] = known[places[run]]
+
     def to_output(self, draws: Draws, rng: np.random.Generator) -> FloatArray:
         """Standardised draws in the output's units, with the scatter that they leave out."""
-        values = draws.astype(float)
-        if self.regression.noise_std:
-            values += self.regression.noise_std * rng.standard_normal(values.shape)
-        return np.asarray(self.data.origin + self.data.scale * values)
+        return self._exact(self._unscaled(draws, self.noise_std, rng), draws)
 
     def leave_one_out(self, count: int, rng: np.random.Generator) -> FloatArray:
-        return self.data.origin + self.data.scale * self.regression.leave_one_out(count, rng)
+        draws = self.regression.leave_one_out(count, rng)
+        return self._exact(self._unscaled(draws, 0, rng), draws)
 
-    def extend(self, low: FloatArray, rng: np.random.Generator) -> FloatArray:
-        """Put this model's expected output before the columns of `low`, at the fit's own rows."""
-        blocks = self.regression.draw(low, _DRAWS_FOR_MEAN, rng)
-        output = sum(self.to_output(block, rng).sum(axis=0) for block in blocks) / _DRAWS_FOR_MEAN
-        extended = np.column_stack([output, low])
-        extended[self.data.train, 0] = self.high
-        return extended
+    def expected(self, sites: Sites, low: FloatArray) -> FloatArray:
+        """A quick prediction without scatter, in the output's units."""
+        regression, rng = self.regression, np.random.default_rng(0)
+        if isinstance(regression, FunctionRegression):
+
+            def predict(start: int) -> Draws:
+                part = slice(start, start + _POINTS_PER_PART)
+                activity.advance(start, len(low))
+                return regression.expected(sites.inputs[part], low[part])
+
+            starts = range(0, len(low), _POINTS_PER_PART)
+            each = parallel_map if len(starts) > _PARTS_FOR_ONE_CORE else map
+            standard = np.concatenate(list(each(predict, starts)))
+        else:
+            blocks = self._plain_drawer(sites, low)(low, _DRAWS_FOR_MEAN, rng, rng)
+            standard = np.concatenate(list(blocks)).mean(axis=0)
+        values = self._unscaled(standard, 0, rng)
+        self.put_runs(values, sites, self.high)
+        return values
+
+    def _unscaled(self, draws: Draws, noise_std: float, rng: np.random.Generator) -> FloatArray:
+        values = draws.astype(float)
+        if noise_std:
+            values += noise_std * rng.standard_normal(values.shape)
+        values *= self.data.scale
+        values += self.data.origin
+        return values
+
+    def _exact(self, values: FloatArray, draws: Draws) -> FloatArray:
+        """Undo the rounding of single precision where it would matter, as on a plateau."""
+        for end in () if self.noise_std else (self.high.argmin(), self.high.argmax()):
+            values[draws.astype(np.float32) == np.float32(self.data.high[end])] = self.high[end]
+        return self.support.nearest(values)
 
 
 def generators(
@@ -85,9 +162,15 @@ def generators(
     return np.random.default_rng(seed), np.random.default_rng([*seed, 1, *marks])
 
 
+def expected_through(stages: Sequence[Stage], sites: Sites, low: FloatArray) -> FloatArray:
+    for stage in stages[:-1]:
+        low = np.column_stack([stage.expected(sites, low), low])
+    return stages[-1].expected(sites, low)
+
+
 def draw_through(
     stages: Sequence[Stage],
-    inputs: FloatArray | None,
+    sites: Sites,
     lows: FloatArray | Iterator[FloatArray],
     count: int,
     rng: np.random.Generator,
@@ -99,7 +182,7 @@ def draw_through(
     """
     if isinstance(lows, np.ndarray):
         if len(stages) == 1:
-            yield from stages[0].drawer(inputs, lows)(lows, count, rng, scatter_rng)
+            yield from stages[0].drawer(sites, lows)(lows, count, rng, scatter_rng)
             return
         lows = repeat(lows)
     drawers: list[Drawer] = []
@@ -107,11 +190,11 @@ def draw_through(
         low = next(lows)
         for number, (stage, own_rng) in enumerate(zip(stages, rng.spawn(len(stages)), strict=True)):
             if number == len(drawers):
-                drawers.append(stage.drawer(inputs, low))
+                drawers.append(stage.drawer(sites, low))
             if stage is stages[-1]:
                 yield from drawers[number](low, min(PATHS, count - start), own_rng, scatter_rng)
             else:
                 block = next(drawers[number](low, 1, own_rng, scatter_rng))
-                low = np.column_stack([stage.to_output(block, scatter_rng)[0], low])
-                if inputs is None:
-                    low[stage.data.train, 0] = stage.high
+                output = stage.to_output(block, scatter_rng)[0]
+                stage.put_runs(output, sites, stage.high)
+                low = np.column_stack([output, low])

@@ -12,9 +12,8 @@ from itertools import chain
 import numpy as np
 from scipy.special import ndtr
 
-from queens_lite.common.arrays import Draws, FloatArray, IndexArray, thinned
+from queens_lite.common.arrays import Draws, FloatArray, thinned
 from queens_lite.statistics.estimates import (
-    Convergence,
     Density,
     Distribution,
     Estimate,
@@ -25,15 +24,28 @@ from queens_lite.statistics.smoothing import Grid, Smoother, bin_edges
 
 _PILOT_DRAWS = 32
 _PILOT_SAMPLES = 1000
-_KEPT_DRAWS = 64
-KEPT_SAMPLES = 4000
+_FEW_HITS = 20
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """Draws [draw, point] at points that stand, by their `weights`, for `num_samples` samples.
+
+    Unless those are independent, `resampled` holds for each draw the weights that the whole
+    population might give the points.
+    """
+
+    values: Draws
+    weights: FloatArray
+    num_samples: int
+    resampled: Draws | None = None
 
 
 @dataclass(frozen=True)
 class Ensemble:
     """Histograms [draw, bin] of the draws, before Gaussian scatter of `noise_std` is added.
 
-    `pilot` is a sorted sample of the whole mixture. `kept` holds some draws at some samples.
+    `pilot` is a sorted sample of the whole mixture. `resampled` takes the place of the bootstrap.
     """
 
     edges: FloatArray
@@ -43,8 +55,7 @@ class Ensemble:
     noise_std: float
     num_samples: int
     pilot: FloatArray
-    kept: FloatArray
-    convergence: Convergence
+    resampled: FloatArray | None
 
     @property
     def centres(self) -> FloatArray:
@@ -60,7 +71,7 @@ class Summary:
 
 
 def collect(
-    blocks: Iterable[Draws],
+    blocks: Iterable[Draws | Weighted],
     noise_std: float,
     origin: float,
     scale: float,
@@ -70,64 +81,86 @@ def collect(
     """Bin draws that stand for `origin + scale * draw`. Thresholds become edges, to be exact."""
     stream = iter(blocks)
     first = [next(stream)]
-    size = first[0].shape[1]
-    while sum(map(len, first)) < _PILOT_DRAWS and (block := next(stream, None)) is not None:
-        first.append(block)
-    step = -(-size // _PILOT_SAMPLES)
-    rows = [row[i % step :: step] for i, row in enumerate(chain.from_iterable(first))]
-    pilot = np.concatenate(rows[: 2 * _PILOT_DRAWS]).astype(float)
+    if isinstance(first[0], Weighted):
+        size, pilot = first[0].num_samples, _weighted_pilot(first[0], rng)
+    else:
+        while sum(map(len, first)) < _PILOT_DRAWS and (block := next(stream, None)) is not None:
+            first.append(block)
+        size = first[0].shape[1]
+        step = -(-size // _PILOT_SAMPLES)
+        rows = [row[i % step :: step] for i, row in enumerate(chain.from_iterable(first))]
+        pilot = np.concatenate(rows[: 2 * _PILOT_DRAWS])
     pilot = np.sort(pilot + noise_std * rng.standard_normal(len(pilot)))
+    edges = _edges(pilot, (np.asarray(thresholds) - origin) / scale)
+
+    parts, lowest, highest = [], np.inf, -np.inf
+    for block in chain(first, stream):
+        values = block.values if isinstance(block, Weighted) else block
+        if not np.isfinite(values).all():
+            raise ValueError("the regression predicted NaN or infinity")
+        lowest, highest = min(lowest, values.min()), max(highest, values.max())
+        parts.append(
+            _bin_weighted(block, edges) if isinstance(block, Weighted) else _bin(block, edges)
+        )
+    masses, means, variances, *resampled = map(np.concatenate, zip(*parts, strict=True))
+    if not noise_std:  # no statistic may reach past the draws, as below zero
+        below, above = np.searchsorted(edges[1:-1], np.array([lowest, highest], np.float32))
+        edges[below] = max(edges[below], np.nextafter(np.float32(lowest), np.float32(-np.inf)))
+        edges[above + 1] = min(edges[above + 1], highest)
+    return Ensemble(
+        edges=origin + scale * edges.astype(float),
+        masses=masses,
+        means=origin + scale * means.astype(float),
+        variances=scale**2 * variances.astype(float),
+        noise_std=scale * noise_std,
+        num_samples=size,
+        pilot=origin + scale * pilot,
+        resampled=resampled[0] if resampled else None,
+    )
+
+
+def _weighted_pilot(block: Weighted, rng: np.random.Generator) -> Draws:
+    count, totals = _PILOT_DRAWS * _PILOT_SAMPLES, np.cumsum(block.weights)
+    points = np.searchsorted(totals, (np.arange(count) + 0.5) * (totals[-1] / count))
+    return block.values[rng.integers(len(block.values), size=count), points]
+
+
+def _edges(pilot: FloatArray, limits: FloatArray) -> Draws:
     reach = max(pilot[-1] - pilot[0], 1e-6) * np.geomspace(0.01, 30, 24)
-    limits = np.clip((np.asarray(thresholds) - origin) / scale, -1e30, 1e30)
     wanted = np.r_[pilot[0] - reach, bin_edges(pilot), pilot[-1] + reach].astype(np.float32)
     # A value that many samples share gets a bin of its own.
     shared = pilot[1:][pilot[1:] == pilot[:-1]].astype(np.float32)
     shared, repeats = np.unique(shared, return_counts=True)
     shared = shared[repeats > len(pilot) / 200]
-    limits = limits[(limits > wanted[0]) & (limits < wanted[-1])].astype(np.float32)
-    edges = np.unique(np.r_[wanted, limits, shared, np.nextafter(shared, np.float32(-np.inf))])
-
-    counts, running_mean, running_variance = _running_moments(first)
-    below: list[IndexArray] = []
-    means, variances = [], []
-    kept: list[Draws] = []
-    for block in chain(first, stream):
-        if not np.isfinite(block).all():
-            raise ValueError("the regression predicted NaN or infinity")
-        stride = 1 + len(block) // 8
-        if len(kept) < _KEPT_DRAWS:
-            kept.extend(block[::stride, thinned(size, KEPT_SAMPLES)].copy()[:8])
-        block = np.sort(block.astype(np.float32, copy=False), axis=1)
-        below.extend(row.searchsorted(edges[1:-1], side="right") for row in block)
-        mean = block.mean(axis=1, keepdims=True)
-        block -= mean
-        means.append(mean[:, 0])
-        variances.append(np.square(block, out=block).mean(axis=1))
-    return Ensemble(
-        edges=origin + scale * edges.astype(float),
-        masses=np.diff(below, axis=1, prepend=0, append=size) / size,
-        means=origin + scale * np.concatenate(means).astype(float),
-        variances=scale**2 * np.concatenate(variances).astype(float),
-        noise_std=scale * noise_std,
-        num_samples=size,
-        pilot=origin + scale * pilot,
-        kept=origin + scale * np.array(kept, dtype=float),
-        convergence=Convergence(
-            counts, origin + scale * running_mean, scale * np.sqrt(running_variance + noise_std**2)
-        ),
-    )
+    inside = limits[(limits > wanted[0]) & (limits < wanted[-1])].astype(np.float32)
+    own = np.r_[shared, inside]
+    return np.unique(np.r_[wanted, own, np.nextafter(own, np.float32(-np.inf))])
 
 
-def _running_moments(blocks: list[Draws]) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Numbers of leading samples, with their mean and variance."""
-    size = blocks[0].shape[1]
-    counts = np.unique(np.geomspace(min(10, size), size, 40).round())
-    starts = np.r_[0, counts[:-1]].astype(np.intp)
-    moments = []
-    for power in (1, 2):
-        per_sample = np.mean([np.mean(block[:8] ** power, axis=0) for block in blocks], axis=0)
-        moments.append(np.cumsum(np.add.reduceat(per_sample.astype(float), starts)) / counts)
-    return counts, moments[0], np.maximum(moments[1] - moments[0] ** 2, 0)
+def _bin(block: Draws, edges: Draws) -> tuple[Draws, ...]:
+    """Each draw's masses, mean and variance."""
+    block, size = np.sort(block.astype(np.float32, copy=False), axis=1), block.shape[1]
+    below = [row.searchsorted(edges[1:-1], side="right") for row in block]
+    mean = block.mean(axis=1, keepdims=True)
+    block -= mean
+    variance = np.square(block, out=block).mean(axis=1)
+    return np.diff(below, axis=1, prepend=0, append=size) / size, mean[:, 0], variance
+
+
+def _bin_weighted(block: Weighted, edges: Draws) -> tuple[Draws, ...]:
+    """Like `_bin`, followed by the masses under the resampled weights, if there are any."""
+    values, size = block.values.astype(np.float32, copy=False), len(edges) - 1
+    bins = edges[1:-1].searchsorted(values) + size * np.arange(len(values))[:, None]
+
+    def masses(weights: Draws) -> FloatArray:
+        each = np.broadcast_to(weights, values.shape).ravel()
+        sums = np.bincount(bins.ravel(), each, size * len(values)).reshape(-1, size)
+        return np.asarray(sums / sums.sum(axis=1, keepdims=True))
+
+    weights = block.weights / block.weights.sum()
+    means = values[:, 0] + (values - values[:, :1]) @ weights  # exact for a constant
+    found = masses(weights), means, (values - means[:, None]) ** 2 @ weights
+    return found if block.resampled is None else (*found, masses(block.resampled))
 
 
 def summarise_ensemble(
@@ -140,8 +173,10 @@ def summarise_ensemble(
 ) -> Summary:
     edges, size = ensemble.edges, ensemble.num_samples
     levels = [(1 - credible_level) / 2, (1 + credible_level) / 2]
-    resampled = rng.standard_gamma(ensemble.masses * size)
-    resampled /= resampled.sum(axis=1, keepdims=True)
+    resampled = ensemble.resampled
+    if resampled is None:
+        resampled = rng.standard_gamma(ensemble.masses * size)
+        resampled /= resampled.sum(axis=1, keepdims=True)
     masses = np.stack([ensemble.masses, resampled])  # these samples, and the whole population
     cdfs = _cdfs(ensemble, masses)
     cdf = cdfs[0].mean(axis=0)
@@ -167,10 +202,23 @@ def summarise_ensemble(
     unseen = float(proportion_bounds(0, size, levels[0])[1])  # what no sample could have shown
     found_exceedance = {}
     for limit in exceedance:
-        above = 1 - _evaluate(cdfs, edges, np.array([limit]))[..., 0]
-        value = estimate(f"exceedance {limit:g}", above, float(above[0].mean()))
-        lower, upper = min(value.lower, 1 - unseen), max(value.upper, unseen)
+        name = f"exceedance {limit:g}"
+        above = (1 - _evaluate(cdfs, edges, np.array([limit]))[..., 0]).clip(0, 1)
+        above[above < 1e-12] = 0  # the rounding of a sum of masses
+        value = estimate(name, above, float(above[0].mean()))
+        # A bootstrap is too narrow for a few hits. The binomial bounds are not.
+        hits = value.estimate * size
+        lower, upper = map(float, proportion_bounds(hits, size, levels[0]))
+        if ensemble.resampled is not None and min(hits, size - hits) > _FEW_HITS:
+            lower, upper = value.lower, value.upper
+        lower, upper = (
+            min(value.lower, lower if hits >= 1 else 0),
+            max(value.upper, upper if size - hits >= 1 else 1),
+        )
         found_exceedance[limit] = Estimate(value.estimate, lower, upper)
+        inner = shares[name].regression_lower, shares[name].regression_upper
+        sampling = float(np.sqrt(max((upper - lower) ** 2 - (inner[1] - inner[0]) ** 2, 0)))
+        shares[name] = _width_share(inner[1] - inner[0], sampling, *inner)
 
     smoother = Smoother.for_sample(ensemble.pilot, size, grid)
     pdfs = masses @ smoother.kernels(ensemble.centres, ensemble.noise_std)

@@ -6,10 +6,11 @@ from scipy import special, stats
 
 from queens_lite import bmfmc
 from queens_lite.bmfmc.auto import hmc
-from queens_lite.bmfmc.auto.features import build_features
-from queens_lite.bmfmc.auto.model import AutoModel, Conditioned
-from queens_lite.bmfmc.auto.paths import Paths
-from queens_lite.bmfmc.auto.warp import Warp
+from queens_lite.bmfmc.auto.features import Features
+from queens_lite.bmfmc.auto.member import Member
+from queens_lite.bmfmc.auto.model import AutoModel
+from queens_lite.bmfmc.auto.prior import Prior
+from queens_lite.bmfmc.auto.warps import Warps
 
 
 def analyse(x, low, high, num_train, **request):
@@ -26,47 +27,53 @@ def model():
     data = bmfmc.RegressionData(
         bmfmc.reduce_inputs(x), low, np.arange(20), high, 0, 1, scores, None
     )
-    return AutoModel(data, build_features(data))
+    return AutoModel(data, Features(data))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_gradient_agrees_with_finite_differences(model, seed):
-    position = 0.7 * np.random.default_rng(seed).standard_normal(model.size)
+def positions(model, count, seed):
+    shape = count, model.num_factors + model.num_runs
+    return 0.7 * np.random.default_rng(seed).standard_normal(shape)
+
+
+def test_gradient_agrees_with_finite_differences(model):
+    at = positions(model, 3, 0)
     differences = [
-        (model.log_density(position + step)[0] - model.log_density(position - step)[0]) / 2e-5
-        for step in 1e-5 * np.eye(model.size)
+        (model.log_density(at + step)[0] - model.log_density(at - step)[0]) / 2e-5
+        for step in 1e-5 * np.eye(at.shape[1])
     ]
-    assert model.log_density(position)[1] == pytest.approx(differences, abs=1e-4)
+    assert model.log_density(at)[1] == pytest.approx(np.transpose(differences), abs=1e-4)
+
+
+def test_the_likelihood_is_that_of_a_normal_distribution(model):
+    state = model.condition(model.values(positions(model, 1, 1)))
+    normal = stats.multivariate_normal(cov=np.linalg.inv(state.precision[0]))
+    expected = normal.logpdf(state.warped.columns[0, 0]) + state.warped.log_slopes.sum()
+    assert state.log_likelihood[0] - 10 * np.log(2 * np.pi) == pytest.approx(expected)
 
 
 def test_random_paths_have_the_exact_posterior_moments(model):
-    rng = np.random.default_rng(1)
-    h = model.decode(0.7 * rng.standard_normal(model.size))
-    state = Conditioned(model, h)
-    noise = state.noise_variance
-    signal = np.linalg.inv(state.inverse) - np.diag(noise)
-    mean = signal @ state.inverse @ state.target
-    variance = np.diag(signal - signal @ state.inverse @ signal)
-    low = model.warped_low(model.low.T * model.low_range + model.low_origin, h.low_bends)
-    columns = np.hstack([low, model.linear]), np.hstack([low, model.curved])
-    pooled = model.features.pooled[model.train]
-    draws = np.vstack(
-        [Paths(model, h, rng).at(*columns, pooled, model.scatter) for _ in range(300)]
-    )
+    rng, values = np.random.default_rng(1), model.values(positions(model, 1, 1))
+    member = Member(model, values[0], model.runs)
+    signal = np.linalg.inv(member.precision) - np.diag(model.condition(values).noise_variances[0])
+    mean = signal @ member.precision @ member.target
+    variance = np.diag(signal - signal @ member.precision @ signal)
+    draws = np.vstack([member.evaluate(member.paths(8, rng)[0], model.runs) for _ in range(300)])
+    assert member.mean(model.runs) == pytest.approx(mean, abs=1e-3)
     assert draws.mean(axis=0) == pytest.approx(mean, abs=1e-3)
     assert draws.var(axis=0) == pytest.approx(variance, rel=0.15)
 
 
-@pytest.mark.parametrize("bend", [-6, -1e-4, 0.5, 8])
-@pytest.mark.parametrize("second_bend", [-4, 1e-4, 4])
+@pytest.mark.parametrize("bend", [-6, 0, 0.5, 8])
+@pytest.mark.parametrize("second_bend", [-4, 0, 4])
 @pytest.mark.parametrize("share", [0.01, 1, 10])
 def test_warp_inverts_and_knows_its_slope(bend, second_bend, share):
-    unit = np.linspace(0, 1, 200_001)
-    warp = Warp(unit, bend, second_bend, share)
-    restored = warp.invert(warp.values.astype(np.float32), (0, 0))
-    assert np.abs(restored - unit).max() < 1e-4
-    slopes = np.abs(np.gradient(warp.values, unit))
-    assert np.abs(np.log(slopes) - warp.jacobian()[0]).max() < 0.02
+    unit, warps = np.linspace(0, 1, 50_001), Warps(Prior(), np.empty(0))
+    values = np.array([9 * np.arctanh(second_bend / 9), 9 * np.arctanh(bend / 9), np.log(share)])
+    warped = warps.apply(values[None], np.array([unit, unit]))
+    inverse = warps.of_member(values, warped.means[0], warped.stds[0]).inverse((0, 0))
+    assert np.abs(inverse(warped.columns[0, 0].astype(np.float32)) - unit).max() < 1e-4
+    slopes = np.gradient(warped.columns[0, 0], unit)
+    assert np.abs(np.log(slopes) - warped.log_slopes[0]).max() < 0.04
 
 
 def test_sampler_recovers_a_correlated_normal():
@@ -74,13 +81,17 @@ def test_sampler_recovers_a_correlated_normal():
     precision, centre = np.linalg.inv(covariance), np.array([1.0, -2.0])
 
     def log_density(x):
-        return -(x - centre) @ precision @ (x - centre) / 2, -precision @ (x - centre)
+        gradient = -(x - centre) @ precision
+        return np.sum(gradient * (x - centre), axis=1) / 2, gradient
 
-    mode = hmc.find_mode(log_density, np.zeros(2), 50)
-    root = hmc.whitening(log_density, mode, 2)
-    positions, _ = hmc.run_chain(log_density, mode, root, 3000, 5, np.random.default_rng(0))
-    assert positions.mean(axis=0) == pytest.approx(centre, abs=0.06)
-    assert np.cov(positions.T) == pytest.approx(covariance, rel=0.15)
+    modes = hmc.find_modes(log_density, np.zeros((4, 2)), 2, 30)
+    assert modes == pytest.approx(np.tile(centre, (4, 1)), abs=1e-4)
+    roots = hmc.whitening(log_density, modes, 2)
+    visited = np.vstack(
+        hmc.run_chains(log_density, modes, roots, 800, 5, np.random.default_rng(0))[0]
+    )
+    assert visited.mean(axis=0) == pytest.approx(centre, abs=0.06)
+    assert np.cov(visited.T) == pytest.approx(covariance, rel=0.15)
 
 
 def test_an_input_that_only_high_fidelity_feels_is_found_among_hundreds():

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from queens_lite import bmfmc
-from queens_lite.bmfmc.auto.features import build_features
-from queens_lite.bmfmc.auto.gate import Gate
+from queens_lite.bmfmc.auto.classifier import Classifier
+from queens_lite.bmfmc.auto.features import Features
 from queens_lite.bmfmc.auto.regimes import plateau_level
 
 X = np.random.default_rng(0).standard_normal((2000, 4))
@@ -28,28 +28,29 @@ def count_notes(posterior, text):
     return sum(text in note for note in posterior.diagnostics.notes)
 
 
-def gate_for(marks):
+def classifier_for(marks):
     size = len(marks)
     data = bmfmc.RegressionData(
         bmfmc.reduce_inputs(X), LOW[:, None], np.arange(size), LOW[:size], 0, 1, np.ones(4), None
     )
-    return Gate(data, build_features(data), marks, [], np.random.default_rng(0))
+    return Classifier(data, Features(data), marks, [], np.random.default_rng(0))
 
 
-def test_gate_gradient_agrees_with_finite_differences():
-    gate = gate_for(X[:30, 0] > 0)
-    position = 0.5 * np.random.default_rng(1).standard_normal(gate.size)
+def test_classifier_gradient_agrees_with_finite_differences():
+    classifier = classifier_for(X[:30, 0] > 0)
+    position = 0.5 * np.random.default_rng(1).standard_normal((1, classifier.size))
     differences = [
-        (gate.log_density(position + step)[0] - gate.log_density(position - step)[0]) / 2e-5
-        for step in 1e-5 * np.eye(gate.size)
+        (classifier.log_density(position + step)[0] - classifier.log_density(position - step)[0])
+        / 2e-5
+        for step in 1e-5 * np.eye(classifier.size)
     ]
-    assert gate.log_density(position)[1] == pytest.approx(differences, abs=1e-4)
+    assert classifier.log_density(position)[1] == pytest.approx(np.transpose(differences), abs=1e-4)
 
 
-def test_a_gate_cannot_predict_coin_tosses_that_it_has_not_seen():
+def test_a_classifier_cannot_predict_coin_tosses_that_it_has_not_seen():
     tosses = np.random.default_rng(2).random(80) < 0.5
-    assert gate_for(tosses).leave_one_out().mean() == pytest.approx(0.5, abs=0.07)
-    assert gate_for(X[:80, 0] > 0).leave_one_out().mean() < 0.08
+    assert classifier_for(tosses).leave_one_out().mean() == pytest.approx(0.5, abs=0.07)
+    assert classifier_for(X[:80, 0] > 0).leave_one_out().mean() < 0.08
 
 
 def test_a_jump_keeps_its_gap_and_its_probability():

@@ -1,1 +1,6 @@
-"""`method: auto`. docs/method.md describes it."""
+"""`method: auto`. Read it in this order:
+
+    features -> terms, warps, scatter -> model -> hmc -> member -> process -> regimes -> regression
+
+`splits` and `classifier` serve the regimes, and `candidates` chooses among LF's other outputs.
+"""

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from queens_lite.bmfmc.auto.process import Process
-from queens_lite.bmfmc.auto.warp import Warp
 from queens_lite.bmfmc.inputs import standardise
 from queens_lite.bmfmc.regression import squared_distances
 from queens_lite.common.arrays import BoolArray, FloatArray, thinned
@@ -33,24 +32,25 @@ class Split:
 
 def find_split(process: Process) -> Split | None:
     model = process.model
-    if len(model.train) < _MIN_RUNS:
+    if model.num_runs < _MIN_RUNS:
         return None
     # The two bends can swap roles, so their separate medians would mean nothing.
-    middle = sorted(process.members, key=lambda h: abs(h.bend))[len(process.members) // 2]
+    middle = sorted(process.members, key=lambda m: abs(m.warps.bends[1]))[len(process.members) // 2]
+    high, coordinates = model.units[0], np.asarray(model.runs.coordinates, dtype=float)
     warps = [
-        Warp(model.high, 1e-4),
-        Warp(model.high, middle.bend, middle.second_bend, middle.second_share),
+        (standardise(high), -len(high) * np.log(high.std())),
+        (middle.target, middle.log_slopes.sum()),
     ]
-    low = standardise(model.low.T)
-    inputs = model.curved / max(model.curved.shape[1], 1) ** 0.5
-    thresholds = _threshold_splits(model.high[:, None])
-    if by_coordinates := _threshold_splits(np.column_stack([low, model.curved])):
+    low = standardise(model.runs.low)
+    inputs = coordinates / max(coordinates.shape[1], 1) ** 0.5
+    thresholds = _threshold_splits(high[:, None])
+    if by_coordinates := _threshold_splits(np.column_stack([low, coordinates])):
         thresholds.append(np.hstack(by_coordinates))
     plain = -np.inf
     found: dict[bytes, tuple[float, BoolArray]] = {}
     for precision, log_det in _precisions(low, inputs):
-        for warp in warps:
-            step = _Step(precision, warp.values, warp.jacobian()[0].sum() - log_det / 2)
+        for target, log_slopes in warps:
+            step = _Step(precision, target, log_slopes - log_det / 2)
             plain = max(plain, step.without)
             residuals = np.column_stack([step.weights, step.weights / precision.diagonal()])
             for starts in thresholds + _threshold_splits(residuals):
