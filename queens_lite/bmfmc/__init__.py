@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from queens_lite.bmfmc.adaptive import Target, refine
     from queens_lite.bmfmc.cost import Discretisation, relaxation_cost_ratio, speed_up
+    from queens_lite.bmfmc.fields import FieldFit, fit_field
     from queens_lite.bmfmc.inputs import reduce_inputs
     from queens_lite.bmfmc.interface import choose_training_samples, fit, fit_chain, nearest_samples
     from queens_lite.bmfmc.posterior import Fit
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Discretisation",
+    "FieldFit",
     "Fit",
     "Posterior",
     "Regression",
@@ -26,6 +28,7 @@ __all__ = [
     "choose_training_samples",
     "fit",
     "fit_chain",
+    "fit_field",
     "nearest_samples",
     "reduce_inputs",
     "refine",
@@ -39,7 +42,15 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         """Load on first use: every study imports `records`, and most need nothing else."""
         if name in __all__:
-            for module in ("records", "cost", "adaptive", "regression", "inputs", "interface"):
+            for module in (
+                "records",
+                "cost",
+                "adaptive",
+                "regression",
+                "inputs",
+                "interface",
+                "fields",
+            ):
                 if found := getattr(import_module(f"{__name__}.{module}"), name, None):
                     return found
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

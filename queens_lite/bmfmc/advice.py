@@ -53,9 +53,7 @@ def _remedy(width: WidthShare) -> str:
     if width.more_high < _LITTLE_HELP:
         return "run more low-fidelity samples (num_samples). More high-fidelity runs help little."
     if width.more_low < _LITTLE_HELP:
-        return (
-            "make more high-fidelity runs (num_train). More low-fidelity samples help little."
-        )
+        return "make more high-fidelity runs (num_train). More low-fidelity samples help little."
     return (
         "add runs of both models. More high-fidelity runs (num_train) could remove up to "
         f"{width.more_high:.0%} of its width, and more low-fidelity samples (num_samples) up to "

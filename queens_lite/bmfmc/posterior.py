@@ -270,7 +270,9 @@ class Fit:
         """Standardised, at some of the fit's rows."""
         if self._pointwise:
             sites, low = Sites(self._all_rows.inputs[rows], rows), self._data.low[rows]
-            return np.concatenate(list(draw_through(self._stages, sites, low, _SHOWN_DRAWS, rng, rng)))
+            return np.concatenate(
+                list(draw_through(self._stages, sites, low, _SHOWN_DRAWS, rng, rng))
+            )
         blocks = draw_through(self._stages, self._all_rows, self._data.low, _SHOWN_DRAWS, rng, rng)
         return np.concatenate([block[:, rows] for block in blocks])
 

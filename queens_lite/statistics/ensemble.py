@@ -79,17 +79,11 @@ def collect(
     rng: np.random.Generator,
 ) -> Ensemble:
     """Bin draws that stand for `origin + scale * draw`. Thresholds become edges, to be exact."""
-    stream = iter(blocks)
-    first = [next(stream)]
-    if isinstance(first[0], Weighted):
-        size, pilot = first[0].num_samples, _weighted_pilot(first[0], rng)
-    else:
-        while sum(map(len, first)) < _PILOT_DRAWS and (block := next(stream, None)) is not None:
-            first.append(block)
-        size = first[0].shape[1]
-        step = -(-size // _PILOT_SAMPLES)
-        rows = [row[i % step :: step] for i, row in enumerate(chain.from_iterable(first))]
-        pilot = np.concatenate(rows[: 2 * _PILOT_DRAWS])
+    stream, first, count = iter(blocks), [], 0
+    while count < _PILOT_DRAWS and (block := next(stream, None)) is not None:
+        first.append(block)
+        count += len(block.values if isinstance(block, Weighted) else block)
+    size, pilot = _pilot(first, rng)
     pilot = np.sort(pilot + noise_std * rng.standard_normal(len(pilot)))
     edges = _edges(pilot, (np.asarray(thresholds) - origin) / scale)
 
@@ -119,10 +113,15 @@ def collect(
     )
 
 
-def _weighted_pilot(block: Weighted, rng: np.random.Generator) -> Draws:
-    count, totals = _PILOT_DRAWS * _PILOT_SAMPLES, np.cumsum(block.weights)
-    points = np.searchsorted(totals, (np.arange(count) + 0.5) * (totals[-1] / count))
-    return block.values[rng.integers(len(block.values), size=count), points]
+def _pilot(blocks: list[Draws | Weighted], rng: np.random.Generator) -> tuple[int, Draws]:
+    """The number of samples, and values that stand for the mixture of all draws."""
+    if isinstance(block := blocks[0], Weighted):
+        count, totals = _PILOT_DRAWS * _PILOT_SAMPLES, np.cumsum(block.weights)
+        points = np.searchsorted(totals, (np.arange(count) + 0.5) * (totals[-1] / count))
+        return block.num_samples, block.values[rng.integers(len(block.values), size=count), points]
+    rows = [row for block in blocks for row in np.asarray(block)][: 2 * _PILOT_DRAWS]
+    step = -(-len(rows[0]) // _PILOT_SAMPLES)
+    return len(rows[0]), np.concatenate([row[i % step :: step] for i, row in enumerate(rows)])
 
 
 def _edges(pilot: FloatArray, limits: FloatArray) -> Draws:

@@ -1,7 +1,6 @@
 """The joint prior of hyper-parameters, as a linear map of standard normal factors."""
 
 from collections.abc import Hashable, Iterable, Mapping
-
 from typing import Any
 
 import numpy as np
