@@ -1,6 +1,9 @@
 """Dataclasses to JSON and back, guided by their annotations."""
 
 import dataclasses
+import functools
+import hashlib
+import json
 import math
 import types
 import typing
@@ -9,19 +12,30 @@ from typing import Any
 
 import numpy as np
 
-from queens_lite.common.arrays import FloatArray
+from queens_lite.common.arrays import FloatArray, IndexArray
+
+_LONGEST_LIST = 4000
+Arrays = dict[str, Any]
 
 
-def encode(value: Any, *, exact: bool = True) -> Any:
-    """JSON has no infinity or NaN: they become text if `exact`, and else null."""
+def encode(value: Any, *, exact: bool = True, large: Arrays | None = None) -> Any:
+    """JSON has no infinity or NaN: they become text if `exact`, and else null.
+
+    Given `large`, long arrays are put there, and their keys stand in their place.
+    """
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, np.ndarray) and large is not None and value.size > _LONGEST_LIST:
+        large[key := f"array_{len(large)}"] = value
+        return key
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fi" and np.isfinite(value).all():
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key_text(key): encode(entry, exact=exact) for key, entry in value.items()}
+        return {key_text(k): encode(entry, exact=exact, large=large) for k, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [encode(entry, exact=exact) for entry in value]
+        return [encode(entry, exact=exact, large=large) for entry in value]
     if isinstance(value, float) and not math.isfinite(value):
         return str(value) if exact else None
     plain = next((kind for kind in (bool, int, float) if isinstance(value, kind)), str)
@@ -33,21 +47,34 @@ def key_text(key: object) -> str:
     return repr(float(key)).removesuffix(".0") if isinstance(key, float) else str(key)
 
 
-def decode(kind: Any, content: Any) -> Any:
+def decode(kind: Any, content: Any, large: Mapping[str, Any] | None = None) -> Any:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if content is None or kind is Any:
         return content
-    if kind == FloatArray:
-        return np.array(content, dtype=float)
+    if kind in (FloatArray, IndexArray):
+        if isinstance(content, str):
+            return (large or {})[content]
+        return np.array(content, dtype=float if kind == FloatArray else np.intp)
     if origin in (types.UnionType, typing.Union):
-        return decode(arguments[0], content)
+        return decode(arguments[0], content, large)
     if origin is dict:
-        return {decode(arguments[0], k): decode(arguments[1], v) for k, v in content.items()}
+        return {decode(arguments[0], k): decode(arguments[1], v, large) for k, v in content.items()}
     if origin in (list, tuple):
-        return origin(decode(arguments[0], entry) for entry in content)
+        return origin(decode(arguments[0], entry, large) for entry in content)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        hints = typing.get_type_hints(kind)
-        return kind(
-            **{name: decode(hints[name], content[name]) for name in hints if name in content}
-        )
+        hints = _hints(kind)
+        return kind(**{n: decode(hints[n], content[n], large) for n in hints if n in content})
     return kind(content)
+
+
+_hints = functools.cache(typing.get_type_hints)
+
+
+def fingerprint(value: Any) -> str:
+    """Of anything that `encode` takes."""
+    large: Arrays = {}
+    total = hashlib.sha256(json.dumps(encode(value, large=large)).encode())
+    for array in large.values():
+        total.update(repr((array.shape, array.dtype.str)).encode())
+        total.update(np.ascontiguousarray(array).data)
+    return total.hexdigest()[:32]

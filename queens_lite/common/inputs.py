@@ -1,6 +1,7 @@
 """Sampled inputs: a matrix with one row per sample, and what its columns mean."""
 
 import hashlib
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,11 @@ from numpy.typing import NDArray
 
 from queens_lite.common.arrays import FloatArray, IndexArray
 from queens_lite.common.digests import digest
+from queens_lite.common.limits import MAX_SAMPLES
+from queens_lite.common.text import counted, listed
 
+FIRST_ADDED_SAMPLE = MAX_SAMPLES
+"""Points that an iterator adds to the drawn samples are numbered from here."""
 Scalar = bool | int | float | str
 Value = Scalar | FloatArray
 
@@ -30,6 +35,8 @@ class Variable:
     """For a field from a table: what its columns are called there."""
     was_integer: bool = False
     """For a table's column of values such as 200.0, which releases with format 1 gave as 200."""
+    computed_from: tuple[str, ...] = ()
+    """For an input that is an expression: the inputs that it names."""
 
     @property
     def is_field(self) -> bool:
@@ -60,6 +67,19 @@ class Variable:
         if self.labels is not None:
             return np.array(self.labels, dtype=object).take(cells[:, 0].astype(np.intp))
         return cells.copy() if self.is_field else cells[:, 0].copy()
+
+    def cells(self, values: Any) -> FloatArray:
+        """The reverse of `array`."""
+        if self.labels is not None:
+            words = np.ravel(np.array(values, dtype=object)).tolist()
+            if unknown := [word for word in words if word not in self.labels]:
+                raise ValueError(f"{self.name} is one of {listed(self.labels)}, not {unknown[0]}.")
+            return np.array([[float(self.labels.index(word))] for word in words])
+        cells, width = np.asarray(values, dtype=float), len(self.column_names)
+        cells = np.atleast_2d(cells) if self.is_field else cells.reshape(-1, 1)
+        if cells.shape[1:] != (width,) or not np.isfinite(cells).all():
+            raise ValueError(f"{self.name} needs {counted(width, 'finite number')} for each point.")
+        return cells
 
     def describe(self) -> dict[str, Any]:
         """All that a simulator learns from this variable besides its columns."""
@@ -97,6 +117,18 @@ class Layout:
     def description(self) -> dict[str, Any]:
         return {variable.name: variable.describe() for variable in self.variables}
 
+    def matrix(self, given: Mapping[str, Any]) -> FloatArray:
+        """Rows from the inputs that vary, by name. Raises ValueError with the cause."""
+        varying = [variable for variable in self.variables if variable.constant is None]
+        if missing := [variable.name for variable in varying if variable.name not in given]:
+            raise ValueError(f"there are no values of {listed(missing)}.")
+        parts = [variable.cells(given[variable.name]) for variable in varying]
+        count = max(map(len, parts), default=1)
+        if any(len(part) not in (1, count) for part in parts):
+            raise ValueError("give each input one value, or one for each point.")
+        parts = [np.broadcast_to(part, (count, part.shape[1])) for part in parts]
+        return np.hstack([np.empty((count, 0)), *parts])
+
     def indices(self, name: str) -> range:
         return range(self.columns[name].start, self.columns[name].stop)
 
@@ -118,10 +150,22 @@ class Inputs:
     def __getitem__(self, rows: slice | NDArray[Any] | list[int]) -> "Inputs":
         return replace(self, values=self.values[rows], samples=self.samples[rows])
 
-    def arrays(self) -> dict[str, NDArray[Any]]:
-        """Each variable by name, with one row per sample."""
-        columns = self.layout.columns
-        return {v.name: v.array(self.values[:, columns[v.name]]) for v in self.layout.variables}
+    def arrays(self, names: Collection[str] | None = None) -> dict[str, NDArray[Any]]:
+        """Each variable by name, or only these, with one row per sample."""
+        wanted = [v for v in self.layout.variables if names is None or v.name in names]
+        return {v.name: v.array(self.values[:, self.layout.columns[v.name]]) for v in wanted}
+
+    def numeric(self) -> dict[str, FloatArray]:
+        """Those that vary. A choice among words has no order, so each word gets zeros and ones."""
+        arrays = {}
+        for variable in self.layout.variables:
+            cells = self.values[:, self.layout.columns[variable.name]]
+            if variable.labels is not None:
+                for place, label in enumerate(variable.labels[:50]):
+                    arrays[f"{variable.name} = {label}"] = (cells[:, 0] == place).astype(float)
+            elif cells.size:
+                arrays[variable.name] = cells if variable.is_field else cells[:, 0]
+        return arrays
 
     def columns(self, *, with_fields: bool = True) -> list[tuple[str, NDArray[Any]]]:
         """The inputs as the columns of a table."""
@@ -135,6 +179,10 @@ class Inputs:
                 array = variable.array(cells)
                 columns.append((variable.name, array.astype(int) if whole else array))
         return columns
+
+    def joined(self, other: "Inputs") -> "Inputs":
+        values, samples = np.vstack([self.values, other.values]), np.r_[self.samples, other.samples]
+        return replace(self, values=values, samples=samples)
 
     def keys(self) -> list[bytes]:
         """A fingerprint of each row's exact values, whatever the order of the variables."""

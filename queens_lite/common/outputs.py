@@ -37,3 +37,13 @@ class FieldOutput:
 
 
 Output = float | FloatArray | FieldOutput
+
+
+@dataclass(frozen=True)
+class FieldGrid:
+    """The points of a field."""
+
+    coordinates: FloatArray
+    """Of shape (points, dimensions)."""
+    axes: tuple[str, ...]
+    """A name for each dimension."""

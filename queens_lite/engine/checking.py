@@ -3,17 +3,21 @@
 import contextlib
 import shutil
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
+from queens_lite.common.errors import RunFailed
 from queens_lite.common.inputs import Inputs
+from queens_lite.common.rows import RowIndex
 from queens_lite.common.text import counted, duration
 from queens_lite.engine.context import Context, first_run
 from queens_lite.engine.running import opened_store
-from queens_lite.models.model import Invocation
+from queens_lite.models.invocation import Invocation
 from queens_lite.models.progress import Progress
 from queens_lite.models.reuse import History, Unfinished, origin_of
-from queens_lite.plugins.driver import ArrayDriver, LookupDriver
+from queens_lite.plugins.driver import ArrayDriver, FolderDriver, LookupDriver
+from queens_lite.plugins.iterator import Evaluation
 from queens_lite.store import Store
 from queens_lite.store.paths import OutputFolder
 from queens_lite.study import Study
@@ -47,6 +51,7 @@ def check_study(study: Study, output: OutputFolder, try_one: bool) -> Iterator[s
                 f"; the first sample's input is in {run.folder}" if "folder" in vars(run) else ""
             )
         yield line
+        yield from (f"Warning: {warning}" for warning in study.slips(name))
         if output.store.exists() and not isinstance(driver, LookupDriver):
             yield from _stored_runs(study, name, inputs, output)
     if try_one:
@@ -54,15 +59,16 @@ def check_study(study: Study, output: OutputFolder, try_one: bool) -> Iterator[s
 
 
 def _stored_runs(study: Study, name: str, inputs: Inputs, output: OutputFolder) -> Iterator[str]:
-    wanted = dict.fromkeys(inputs.keys(), 0)
-    with contextlib.closing(Store(output.store)) as store:
+    wanted, read = RowIndex(inputs.values), np.zeros(len(inputs), bool)
+    with contextlib.closing(Store(output.store, only_to_look=True)) as store:
         history = History(store, origin_of(name, study.models[name].driver, study.layout))
         unfinished = Unfinished()
-        read = {record.key for record in history.results(wanted, unfinished)}
-        found = read | set(unfinished.kept)
-        mismatch = history.explain_mismatch(key for key in wanted if key not in found)
-    yield f"{name}: the store holds {counted(len(found), 'run')} for these samples."
-    if unread := len(found - read):
+        for rows, _ in history.results(wanted, unfinished):
+            read[rows[rows >= 0]] = True
+        found = read | np.isin(np.arange(len(inputs)), list(unfinished.kept))
+        mismatch = history.explain_mismatch(wanted, np.flatnonzero(~found))
+    yield f"{name}: the store holds {counted(int(found.sum()), 'run')} for these samples."
+    if unread := int((found & ~read).sum()):
         yield f"{name}: these parsers have yet to read {unread} of them; --try reads the first."
     if mismatch:
         yield mismatch
@@ -81,11 +87,13 @@ def _try_runs(study: Study, output: OutputFolder, planned: dict[str, int]) -> It
                 continue
             in_arrays = isinstance(driver, ArrayDriver) and driver.takes_arrays()
             trial = context.model(name).evaluate(inputs[:1])
-            outputs = ", ".join(
-                f"{key} = {values[0]:.10g}" for key, values in trial.outputs.items()
-            )
+            context.remember(f"tried/{name}", [0, inputs[:1].keys()[0].hex()])
             seconds = float(np.nan_to_num(trial.seconds[0]))
-            yield f"{name}: sample 0 gave {outputs} in {duration(seconds)}."
+            yield f"{name}: sample 0 gave {_described(trial)} in {duration(seconds)}."
+            if isinstance(driver, FolderDriver) and (
+                folder := context.model(name).history.folder_of(inputs[:1])
+            ):
+                yield from _sources(driver, output.root / folder)
             if name in planned:
                 processes, threads = driver.resources()
                 at_once = 1 if in_arrays else study.scheduler_of(name).capacity(processes * threads)
@@ -95,4 +103,25 @@ def _try_runs(study: Study, output: OutputFolder, planned: dict[str, int]) -> It
                     f"{'at most' if in_arrays else 'about'} {duration(wall)} "
                     f"({seconds * planned[name] * processes * threads / 3600:.3g} core-hours)."
                 )
-    yield f"Projected time for all runs: {duration(total)}, without waits in a queue."
+    if planned:
+        yield f"Projected time for all runs: {duration(total)}, without waits in a queue."
+
+
+def _described(trial: Evaluation) -> str:
+    return ", ".join(
+        f"{name} = {values[0]:.10g}"
+        if values.ndim == 1
+        else f"{name} = {values.shape[1]:,} values from {values.min():.6g} to {values.max():.6g}"
+        for name, values in trial.outputs.items()
+    )
+
+
+def _sources(driver: FolderDriver, folder: Path) -> list[str]:
+    try:
+        return [
+            f"  {name} is from {place}" for name, place in driver.sources(folder).items() if place
+        ]
+    except (RunFailed, OSError):
+        return [
+            "  Its files are cleaned up. With `keep: all`, this shows where each value is from."
+        ]

@@ -2,7 +2,9 @@
 
 import logging
 import tempfile
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,31 +12,35 @@ from queens_lite.common.arrays import FloatArray
 from queens_lite.common.digests import digest
 from queens_lite.common.errors import InputError, RunFailed
 from queens_lite.common.inputs import Inputs
-from queens_lite.common.limits import MAX_SAMPLE_VALUES
+from queens_lite.common.limits import MAX_SAMPLE_VALUES, MAX_SAMPLES
+from queens_lite.engine.cache import Cache, Result
+from queens_lite.models.invocation import Invocation
 from queens_lite.models.lookup import LookupModel
-from queens_lite.models.model import Invocation, Model
+from queens_lite.models.model import Model
 from queens_lite.models.reuse import differences
 from queens_lite.plugins.driver import LookupDriver, Run
 from queens_lite.plugins.iterator import Sampling, Statistics
 from queens_lite.plugins.options import Problem
 
+_OFFER_EXISTING = (
+    " To learn from the earlier high-fidelity runs too, in place of new ones, add "
+    "`existing: stored` to the iterator."
+)
 _log = logging.getLogger(__name__)
 
 
 def first_run(inputs: Inputs, attempts: Path) -> Run:
-    layout = inputs.layout
-    return Run(
-        int(inputs.samples[0]), layout.values(inputs.values[0]), layout.coordinates, attempts
-    )
+    return Run.of(inputs.layout, int(inputs.samples[0]), inputs.values[0], attempts)
 
 
 class Context:
     def __init__(self, invocation: Invocation) -> None:
-        self._invocation = invocation
-        self._study, self._store = invocation.study, invocation.store
-        self.inputs: Inputs | None = None
+        self.invocation, self._store = invocation, invocation.store
+        self.definition = self._study = invocation.study
         self.models: dict[str, Model] = {}
         self.warnings: list[str] = []
+        self.evenness = "random"
+        self.cache = Cache(invocation.output.cache)
 
     @property
     def seed(self) -> int:
@@ -47,21 +53,63 @@ class Context:
     def sample(
         self, num_samples: int | None, sampling: Sampling = "random", *, keep_earlier: bool = False
     ) -> Inputs:
-        if self.models:
-            raise RuntimeError("an iterator must draw all of its samples before it uses a model")
         if self._study.samples:
             rows = self._study.samples.content[1]
             if (num_samples or 0) > len(rows):
                 name = self._study.samples.file.name
                 raise self.refusal("num_samples", f"{name} has only {len(rows):,} rows. Lower it.")
-            values, available = rows[:num_samples], len(rows)
+            if (count := num_samples or len(rows)) > MAX_SAMPLES:
+                raise InputError(
+                    f"{self._study.samples.file.name}: {count:,} is past the limit of "
+                    f"{MAX_SAMPLES:,} samples. Use fewer rows, or set num_samples."
+                )
+            values, available = self._study.space.completed(rows[:num_samples]), len(rows)
         else:
             values = self._draw(num_samples, sampling, keep_earlier)
             available = len(values)
-        self.inputs = Inputs(self._study.layout, values, np.arange(len(values)))
-        self._check_models(self.inputs, available)
-        self._note_changed_inputs(sampling)
-        return self.inputs
+        inputs, before = (
+            Inputs(self._study.layout, values, np.arange(len(values))),
+            self.invocation.drawn,
+        )
+        shared = min(len(inputs), len(before)) if self.models else 0
+        if not np.array_equal(values[:shared], before.values[:shared]):
+            raise RuntimeError("further samples must continue those that models have run on")
+        if len(inputs) > len(before) or not self.models:
+            self.invocation.drawn = inputs
+            self._check_models(inputs, available)
+        if not self.models:
+            self._note_changed_inputs(sampling)
+        return inputs
+
+    def add_samples(self, values: Mapping[str, Any]) -> Inputs:
+        space = self._study.space
+        computed = dict.fromkeys(space.computed, 0)
+        return self.add_rows(space.completed(space.layout.matrix({**values, **computed})))
+
+    def add_rows(self, values: FloatArray) -> Inputs:
+        return self.invocation.add(values)
+
+    def kept(
+        self, key: object, shape: tuple[int, int], make: Callable[[], FloatArray]
+    ) -> FloatArray:
+        space = self._study.space
+        full_key = digest([key, list(space.fingerprint().items()), self.seed])
+        return self._stored_rows(full_key, shape, lambda stored: make()[stored:])
+
+    def cached(self, given: object, kind: Any, compute: Callable[[], Result]) -> Result:
+        return self.cache.get(given, kind, compute)
+
+    def _stored_rows(
+        self, key: str, shape: tuple[int, int], make_rest: Callable[[int], FloatArray]
+    ) -> FloatArray:
+        """Draws are stored, since another machine or library version can round them otherwise,
+        and the runs of inputs that differ in one bit would be paid for again.
+        """
+        values = np.empty(shape)
+        if (stored := self._store.restore_draws(key, values)) < len(values):
+            values[stored:] = make_rest(stored)
+            self._store.add_draws(key, stored, values[stored:])
+        return values
 
     def _draw(self, count: int | None, sampling: Sampling, keep_earlier: bool) -> FloatArray:
         space, columns = self._study.space, len(self._study.layout.column_names)
@@ -81,20 +129,24 @@ class Context:
                 f"{count:,} samples of {columns:,} inputs are past the limit of "
                 f"{MAX_SAMPLE_VALUES:,} values. Lower it, or use fewer field points.",
             )
-        # Draws are stored, since another machine or library version can round them otherwise,
-        # and the runs of inputs that differ in one bit would be paid for again.
         is_hypercube = sampling == "latin_hypercube"
         size = count if is_hypercube and not keep_earlier else None
         definitions = space.fingerprint()
         random = [[name, definitions.get(name)] for name in [*space.random, "correlation"]]
+        if space.computed:  # Their columns lie among the others, and follow the constants too.
+            random = [[name, part] for name, part in definitions.items()]
         key = digest([random, self.seed, sampling, size])
-        values = np.empty((count, columns))
-        if (stored := self._store.restore_draws(key, values)) < count:
+
+        def make_rest(stored: int) -> FloatArray:
             if is_hypercube:
-                values[stored:] = space.draw(count - stored, sampling, self.seed, block=stored)
-            else:
-                values[stored:] = space.draw(count, sampling, self.seed)[stored:]
-            self._store.add_draws(key, stored, values[stored:])
+                return space.draw(count - stored, sampling, self.seed, block=stored)
+            return space.draw(count, sampling, self.seed)[stored:]
+
+        ends = self._store.recall(f"hypercubes/{key}") or []
+        values = self._stored_rows(key, (count, columns), make_rest)
+        if is_hypercube and count > max(ends, default=0):
+            self._store.remember(f"hypercubes/{key}", ends := [*ends, count])
+        self.evenness = sampling if count in ends or not is_hypercube else "random"
         return values
 
     def _check_models(self, inputs: Inputs, available: int) -> None:
@@ -128,18 +180,19 @@ class Context:
         if (before := self._store.recall("inputs")) and before != now:
             _log.warning(
                 "The inputs differ from last time: %s. Stored runs are kept, and are reused "
-                "wherever a sample's inputs are the same.",
+                "wherever a sample's inputs are the same.%s",
                 differences(before, now),
+                _OFFER_EXISTING if getattr(self._study.iterator, "existing", "") is None else "",
             )
         self._store.remember("inputs", now)
 
     def model(self, name: str) -> Model:
-        if self.inputs is None:
-            raise RuntimeError("an iterator must draw its samples before it uses a model")
+        if not len(self.invocation.drawn):
+            raise RuntimeError("an iterator must draw its first samples before it uses a model")
         if name not in self.models:
             is_table = isinstance(self._study.models[name].driver, LookupDriver)
             kind = LookupModel if is_table else Model
-            self.models[name] = kind(name, self._invocation, self.inputs)
+            self.models[name] = kind(name, self.invocation)
         return self.models[name]
 
     def recall(self, key: str) -> object:

@@ -8,6 +8,7 @@ from typing import Any
 
 from queens_lite import __version__
 from queens_lite.common.codec import encode
+from queens_lite.common.text import listed
 from queens_lite.plugins.options import Options
 from queens_lite.study import Study
 
@@ -36,6 +37,8 @@ def _resolved(value: Any, given: Any) -> Any:
         if "environment" in given:
             # Results get passed around, and this is where licence keys go.
             resolved["environment"] = dict.fromkeys(given["environment"], "(not recorded)")
+        if given.get("budget"):  # It takes the place of this default.
+            resolved.pop("num_train", None)
         return given | {
             key: entry for key, entry in resolved.items() if entry not in (None, {}, [])
         }
@@ -46,3 +49,26 @@ def _resolved(value: Any, given: Any) -> Any:
     if given is not None:
         return encode(given)
     return value.name if isinstance(value, Path) else encode(value)
+
+
+def described_inputs(study: Study) -> dict[str, str]:
+    """Each input in the study's own words."""
+    table = f"from {study.samples.file.name}" if study.samples else ""
+    described = {variable.name: table for variable in study.space.given}
+    for name, given in study.document.content.get("parameters", {}).items():
+        if not isinstance(given, dict):
+            described[str(name)] = _short(given)
+        elif given["type"] == "expression":
+            described[str(name)] = f"= {given['value']}"
+        else:
+            keys = ", ".join(f"{key} {_short(v)}" for key, v in given.items() if key != "type")
+            described[str(name)] = f"{given['type'].replace('_', ' ')}: {keys}"
+    return described
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"({', '.join(f'{key} {_short(entry)}' for key, entry in value.items())})"
+    if isinstance(value, list):
+        return f"[{listed(map(_short, value), 6)}]"
+    return str(getattr(value, "as_typed", value))

@@ -2,24 +2,70 @@
 
 import json
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from queens_lite.bmfmc.fields.records import FieldDiagnostics
 from queens_lite.bmfmc.records import Diagnostics
 from queens_lite.common.codec import decode
 from queens_lite.common.errors import InputError
-from queens_lite.results.files import FORMAT
+from queens_lite.results.files import ENDS, FORMAT
 from queens_lite.results.types import Outcome
+from queens_lite.statistics.fields import Band
 from queens_lite.store.paths import OutputFolder
+from queens_lite.system import archive
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
 
+    from queens_lite.iterators.bmfmc.prediction import Predictor
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Results(Outcome):
     diagnostics: dict[str, Diagnostics]
+    field_diagnostics: dict[str, FieldDiagnostics] = field(default_factory=dict)
+
+    @cached_property
+    def _predictor(self) -> "Predictor":
+        from queens_lite.iterators.bmfmc.prediction import Predictor
+
+        if not (path := OutputFolder(self.folder).fit).exists():
+            raise InputError(
+                f"There is no {path}. Only a `bmfmc` study can predict. If this is one, run it "
+                "again, which repeats no run."
+            )
+        predictor: Predictor = archive.load(path, Predictor)
+        return predictor
+
+    def predict(self, inputs: Mapping[str, Any], low: Any = None) -> "pandas.DataFrame":
+        """The scalar outputs at any inputs, in the columns of predictions.csv.
+
+        `inputs` has a value or an array for each input that varies. `low` are the low-fidelity
+        outputs there, by name. Without them they are emulated, which widens the intervals.
+        """
+        import pandas
+
+        try:
+            found = self._predictor.scalars(inputs, low, self.credible_level)
+        except ValueError as error:
+            raise InputError(f"Cannot predict: {error}") from None
+        return pandas.DataFrame(
+            {n + end: v for n, rows in found.items() for end, v in zip(ENDS, rows, strict=True)}
+        )
+
+    def predict_field(self, name: str, sample: int) -> Band:
+        """The high-fidelity field at one of the samples, with its interval at each point."""
+        try:
+            return Band(*self._predictor.field(name, sample, self.credible_level))
+        except ValueError as error:
+            raise InputError(f"Cannot predict: {error}") from None
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's figures, by the names of their files."""
@@ -40,8 +86,21 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     try:
         content = json.loads(path.read_text())
         if (version := content["format"]) <= FORMAT:
-            results: Results = decode(Results, content | {"folder": root})
+            large = {}
+            if "mark" in content:
+                with np.load(OutputFolder(root).large_details) as arrays:
+                    large = dict(arrays)
+                if large["mark"] != content["mark"]:
+                    raise ValueError("details.npz belongs to other results")
+            known = {member.name for member in fields(Diagnostics)}
+            # An iterator plugin's own diagnostics are given as they were stored.
+            foreign = {n: d for n, d in content["diagnostics"].items() if not set(d) <= known}
+            content["diagnostics"] = {
+                n: d for n, d in content["diagnostics"].items() if n not in foreign
+            }
+            results: Results = decode(Results, content | {"folder": root}, large)
+            results.diagnostics.update(foreign)
             return results
-    except (ValueError, KeyError, TypeError, AttributeError) as error:
+    except (ValueError, OSError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is damaged ({error}). Run the study again to write it.") from None
     raise InputError(f"{path} has format {version}, from a newer queens-lite. Upgrade to read it.")

@@ -1,43 +1,31 @@
 """Getting runs done: in batches through a scheduler, or as arrays in this process."""
 
 import math
-import sys
-import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from queens_lite.common.arrays import FloatArray, IndexArray
-from queens_lite.common.errors import OutOfTime, RunFailed, StudyFailed
+from queens_lite.common.arrays import IndexArray
+from queens_lite.common.errors import OutOfTime, StudyFailed
 from queens_lite.common.inputs import Inputs
-from queens_lite.models.outputs import array_outputs, check_finite
+from queens_lite.models.outputs import array_outputs, why_not_finite
 from queens_lite.models.tasks import BATCH_SECONDS, Batch, BatchResult, explained
 from queens_lite.plugins.driver import ArrayDriver
 from queens_lite.plugins.scheduler import Scheduler, Workload
-from queens_lite.store import RunRecord, RunState
+from queens_lite.store import RunBlock, RunRecord, RunState
 
-Deliveries = Generator[list[RunRecord], None, None]
+Deliveries = Generator[Sequence[RunRecord | RunBlock], None, None]
 """Finished runs. Asking for more confirms that the earlier ones are stored."""
 
+_FIRST_ARRAY_ROWS = 100
 _ARRAY_ROWS = 10_000
+_ARRAY_VALUES = 4_000_000
 _BATCH_VALUES = 1_000_000
 _LARGEST_BATCH = 2000
-
-
-@dataclass(frozen=True)
-class Request:
-    """Inputs with their keys in the store."""
-
-    inputs: Inputs
-    keys: list[bytes]
-
-    def subset(self, rows: IndexArray) -> "Request":
-        return Request(self.inputs[rows], [self.keys[row] for row in rows.tolist()])
 
 
 class BatchQueue:
@@ -45,19 +33,19 @@ class BatchQueue:
 
     def __init__(
         self,
-        request: Request,
+        inputs: Inputs,
         rows: IndexArray,
-        make_batch: Callable[[Request], Batch],
+        make_batch: Callable[[Inputs], Batch],
         known_seconds: Iterable[float],
         capacity: int,
         deadline: float | None,
     ) -> None:
-        self._request, self._make_batch = request, make_batch
+        self._inputs, self._make_batch = inputs, make_batch
         self._capacity, self._deadline = capacity, deadline
         self._waiting = deque(rows.tolist())
-        self._taken: dict[Path, list[int]] = {}
+        self._taken: dict[Path, dict[bytes, int]] = {}
         self._seconds = deque(known_seconds, maxlen=100)
-        self._finished = 0
+        self._finished = self._points = 0
 
     def __iter__(self) -> "BatchQueue":
         return self
@@ -66,15 +54,15 @@ class BatchQueue:
         if not self._waiting or self._is_out_of_time():
             raise StopIteration
         rows = [self._waiting.popleft() for _ in range(self._batch_size())]
-        batch = self._make_batch(self._request.subset(np.array(rows)))
-        self._taken[batch.journal] = rows
+        batch = self._make_batch(self._inputs[rows])
+        self._taken[batch.journal] = dict(zip(batch.keys, rows, strict=True))
         return batch
 
     def _batch_size(self) -> int:
         if not self._seconds:
             return 1
         by_time = BATCH_SECONDS * len(self._seconds) / max(sum(self._seconds), 1e-9)
-        by_memory = _BATCH_VALUES / max(1, self._request.inputs.values.shape[1])
+        by_memory = _BATCH_VALUES / max(1, self._inputs.values.shape[1] + self._points)
         # Batches shrink towards the end, so that the workers finish together.
         by_balance = len(self._waiting) / (2 * self._capacity)
         by_experience = 8 * self._finished
@@ -109,67 +97,55 @@ class BatchQueue:
             if self._taken or self._finished == finished_before:
                 raise StudyFailed(f"{type(scheduler).__name__} ended without running its tasks.")
 
-    def _settle(self, rows: list[int], records: list[RunRecord]) -> None:
+    def _settle(self, rows: dict[bytes, int], records: list[RunRecord]) -> None:
         done = {record.key for record in records}
-        self._waiting.extendleft(r for r in reversed(rows) if self._request.keys[r] not in done)
+        self._waiting.extendleft(row for key, row in reversed(rows.items()) if key not in done)
+        for record in records[:1]:
+            self._points = max(self._points, sum(len(f.values) // 8 for f in record.fields))
         self._seconds.extend(r.seconds or 0 for r in records if r.state == RunState.SUCCEEDED)
         self._finished += len(records)
 
 
-def meanwhile(chore: Callable[[], None], deliveries: Deliveries) -> Deliveries:
-    """Does the chore from the first result to the last, when no other thread imports anything."""
-
-    def give_way_often() -> None:
-        # Dask passes each task between threads many times, and each time waits for this one.
-        interval = sys.getswitchinterval()
-        sys.setswitchinterval(1e-4)
+def run_as_arrays(driver: ArrayDriver, inputs: Inputs, rows: IndexArray) -> Deliveries:
+    # A first few rows show whether there are fields, of which far fewer fit the memory.
+    start, step = 0, _FIRST_ARRAY_ROWS
+    while len(chosen := rows[start : (start := start + step)]):
+        part, started = inputs[chosen], time.perf_counter()
         try:
-            chore()
-        finally:
-            sys.setswitchinterval(interval)
-
-    thread = threading.Thread(target=give_way_often, daemon=True)
-    try:
-        with closing(deliveries):
-            for records in deliveries:
-                if thread.ident is None:
-                    thread.start()
-                yield records
-    finally:
-        if thread.ident is not None:
-            thread.join()
-
-
-def run_as_arrays(driver: ArrayDriver, request: Request, rows: IndexArray) -> Deliveries:
-    for start in range(0, len(rows), _ARRAY_ROWS):
-        part = request.subset(rows[start : start + _ARRAY_ROWS])
-        count, started = len(part.keys), time.perf_counter()
-        try:
-            names, values = array_outputs(driver.run_many(part.inputs), count)
+            outputs, geometries = array_outputs(driver.run_many(part), len(part))
+        except StudyFailed:
+            raise
         except (Exception, SystemExit) as error:
             failure = explained(RunRecord(0, b"", b"", RunState.FAILED), error)
-            yield [RunRecord._make(identity + failure[3:]) for identity in _identities(part)]
-        else:
-            seconds = np.full(count, (time.perf_counter() - started) / count)
-            yield array_records(part, names, values, seconds)
+            yield [RunRecord._make(run[:3] + failure[3:]) for run in _failed(part)]
+            continue
+        seconds = np.full(len(part), (time.perf_counter() - started) / len(part))
+        yield split_off_failures(
+            part, RunBlock(part.samples, part.values, outputs, seconds, geometries)
+        )
+        width = part.values.shape[1] + sum(values[0].size for values in outputs.values())
+        step = int(np.clip(_ARRAY_VALUES // width, 1, max(_ARRAY_ROWS, len(rows) // 100)))
 
 
-def array_records(
-    request: Request, names: tuple[str, ...], values: FloatArray, seconds: FloatArray
-) -> list[RunRecord]:
-    times = [None if math.isnan(entry) else entry for entry in seconds.tolist()]
-    records = [
-        RunRecord(*identity, RunState.SUCCEEDED, names, tuple(row), took)
-        for identity, row, took in zip(_identities(request), values.tolist(), times, strict=True)
+def split_off_failures(inputs: Inputs, block: RunBlock) -> list[RunRecord | RunBlock]:
+    """The rows that are finite as a block, and a failure for each of the others."""
+    finite = np.all(
+        [
+            np.isfinite(values).reshape(len(inputs), -1).all(axis=1)
+            for values in block.outputs.values()
+        ],
+        axis=0,
+    )
+    if finite.all():
+        return [block]
+    rows = np.flatnonzero(~finite)
+    failures = [
+        record._replace(reason=why_not_finite(block.outputs, row))
+        for row, record in zip(rows.tolist(), _failed(inputs[rows]), strict=True)
     ]
-    for row in np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist():
-        try:
-            check_finite(names, records[row].values)
-        except RunFailed as error:
-            records[row] = explained(RunRecord(*records[row][:3], RunState.FAILED), error)
-    return records
+    return [block[finite], *failures] if finite.any() else [*failures]
 
 
-def _identities(request: Request) -> Iterable[tuple[int, bytes, bytes]]:
-    rows = (row.tobytes() for row in request.inputs.values.astype("<f8"))
-    return zip(request.inputs.samples.tolist(), request.keys, rows, strict=True)
+def _failed(inputs: Inputs) -> list[RunRecord]:
+    rows = zip(inputs.samples.tolist(), inputs.keys(), inputs.values.astype("<f8"), strict=True)
+    return [RunRecord(sample, key, row.tobytes(), RunState.FAILED) for sample, key, row in rows]

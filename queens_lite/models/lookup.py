@@ -1,20 +1,24 @@
 """Models whose outputs come from a table, or from runs that the user does by hand."""
 
-import hashlib
 import itertools
 import shutil
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.common.arrays import BoolArray, FloatArray, IndexArray
 from queens_lite.common.errors import InputError, WaitingForRuns
-from queens_lite.common.inputs import Inputs
+from queens_lite.common.inputs import FIRST_ADDED_SAMPLE, Inputs
+from queens_lite.common.rows import RowIndex
 from queens_lite.common.text import counted
-from queens_lite.models.launching import Deliveries, Request, array_records
+from queens_lite.models.launching import split_off_failures
 from queens_lite.models.model import Model
+from queens_lite.models.outputs import geometry_of
+from queens_lite.models.reuse import Unfinished
+from queens_lite.models.sheet import Sheet
 from queens_lite.plugins.driver import LookupDriver
-from queens_lite.store import Store
+from queens_lite.store import RunBlock, RunRecord, Store
 from queens_lite.store.paths import OutputFolder
 from queens_lite.tables import Table, read_table, write_csv
 from queens_lite.tables.matching import disagreement, output_column
@@ -25,40 +29,63 @@ _ASKED_NOTE = "pending"
 class LookupModel(Model):
     remedy = "Correct the entries that say so"
 
+    @property
+    def _driver(self) -> LookupDriver:
+        assert isinstance(self.definition.driver, LookupDriver)
+        return self.definition.driver
+
+    @cached_property
+    def _columns(self) -> dict[str, list[str]]:
+        """By output: its name, or for a field the names of its points."""
+        sizes = {name: np.shape(field.values)[-1] for name, field in self._driver.fields().items()}
+        return {
+            name: [f"{name}[{point}]" for point in range(sizes[name])] if name in sizes else [name]
+            for name in self._driver.output_names()
+        }
+
+    def _names(self) -> list[str]:
+        return [name for names in self._columns.values() for name in names]
+
     def _look_up(self, inputs: Inputs) -> tuple[FloatArray, FloatArray]:
-        driver = self.definition.driver
-        assert isinstance(driver, LookupDriver)
-        values, seconds = driver.look_up(inputs)
+        names, listed = self._names(), inputs.samples < FIRST_ADDED_SAMPLE
+        values, seconds = np.full((len(inputs), len(names)), np.nan), np.full(len(inputs), np.nan)
+        values[listed], seconds[listed] = self._driver.look_up(inputs[listed])
         gaps = np.flatnonzero(np.isnan(values).any(axis=1))
         supplied = self.invocation.store.recall(f"supplied/{self.name}") or {}
         for row, key in zip(gaps, inputs[gaps].keys(), strict=True):
-            for column, name in enumerate(driver.output_names()):
-                if np.isnan(values[row, column]):
-                    values[row, column] = supplied.get(key.hex(), {}).get(name, np.nan)
+            if entered := supplied.get(key.hex()):
+                by_hand = [entered.get(name, np.nan) for name in names]
+                values[row] = np.where(np.isnan(values[row]), by_hand, values[row])
         values[np.isinf(values).any(axis=1)] = np.inf
         return values, seconds
 
-    def _names(self) -> tuple[str, ...]:
-        assert isinstance(self.definition.driver, LookupDriver)
-        return tuple(self.definition.driver.output_names())
-
-    def _request(self, inputs: Inputs) -> Request:
+    def _settle(self, inputs: Inputs) -> Sheet:
+        """The table is the truth. The store only keeps a record of what is new or edited in it."""
         values, seconds = self._look_up(inputs)
         if len(lacking := np.flatnonzero(np.isnan(values).any(axis=1))):
             raise self._ask_for(inputs[lacking])
-        # The values are part of the key, so an edited cell outdates that run and no other.
-        cells = np.column_stack([values, np.nan_to_num(seconds, nan=-1)]).astype("<f8")
-        keys = [
-            hashlib.blake2b(key + row.tobytes(), digest_size=16).digest()
-            for key, row in zip(inputs.keys(), cells, strict=True)
-        ]
-        return Request(inputs, keys)
+        ends, fields = np.cumsum(list(map(len, self._columns.values()))), self._driver.fields()
+        parts = zip(self._columns, np.split(values, ends[:-1], axis=1), strict=True)
+        outputs = {name: part if name in fields else part[:, 0] for name, part in parts}
+        geometries = {n: geometry_of(n, field, outputs[n].shape[1]) for n, field in fields.items()}
+        block = RunBlock(inputs.samples, inputs.values, outputs, seconds, geometries)
+        self.ledger.sheets.append(sheet := Sheet(self.name, inputs, np.arange(len(inputs))))
+        sheet.take(_as_runs(inputs, block))
+        if (is_new := ~self._is_recorded(inputs, values)).any():
+            self.invocation.store.add(self.origin, _as_runs(inputs[is_new], block[is_new]))
+            self.ledger.num_launched += int(is_new.sum())
+        return sheet
 
-    def _launch(self, request: Request, rows: IndexArray) -> Deliveries:
-        part = request.subset(rows)
-        records = array_records(part, self._names(), *self._look_up(part.inputs))
-        reason = "the table marks it as failed"
-        yield [record._replace(reason=reason) if record.reason else record for record in records]
+    def _is_recorded(self, inputs: Inputs, values: FloatArray) -> BoolArray:
+        index, unfinished = RowIndex(inputs.values), Unfinished()
+        with_values = RowIndex(np.column_stack([index.first, values]))
+        recorded = np.zeros(len(inputs) + 1, bool)  # The last takes the rows of -1.
+        for rows, block in self.history.results(index, unfinished):
+            stored = np.column_stack([rows, *(block.outputs.get(n, rows) for n in self._columns)])
+            if stored.shape[1] == 1 + values.shape[1]:
+                recorded[with_values.find(stored.astype(float))] = True
+        failed_again = np.isinf(values[:, 0]) & np.isin(index.first, list(unfinished.failed))
+        return np.asarray(recorded[with_values.first] | failed_again)
 
     def _ask_for(self, lacking: Inputs) -> WaitingForRuns:
         path, store = self.invocation.output.pending, self.invocation.store
@@ -73,7 +100,7 @@ class LookupModel(Model):
         # As long as it lists what is needed, the file stays as the user saved it.
         if not set(lacking.samples.tolist()) <= set(earlier) & set(listed):
             self._write_pending(
-                self.inputs[np.union1d(lacking.samples, earlier).astype(int)], headers
+                self.invocation.known([*lacking.samples.tolist(), *earlier]), headers
             )
         return WaitingForRuns(
             f"Model '{self.name}' needs {counted(len(lacking), 'run')} that its table lacks. Their "
@@ -85,11 +112,9 @@ class LookupModel(Model):
     def _still_valid(self, asked: dict[str, Any]) -> list[int]:
         """The samples asked for before that this study has too. Their rows can be corrected."""
         keys = dict(zip(asked["samples"], asked["keys"], strict=True))
-        samples = [sample for sample in keys if sample < len(self.inputs)]
-        now = self.inputs[np.array(samples, dtype=np.intp)].keys()
-        return [
-            sample for sample, key in zip(samples, now, strict=True) if keys[sample] == key.hex()
-        ]
+        known = self.invocation.known(list(keys))
+        now = zip(known.samples.tolist(), known.keys(), strict=True)
+        return [sample for sample, key in now if keys[sample] == key.hex()]
 
     def _write_pending(self, inputs: Inputs, headers: dict[str, str]) -> None:
         output, layout = self.invocation.output, inputs.layout
@@ -111,6 +136,13 @@ class LookupModel(Model):
             "inputs": inputs.values[:, numeric].tolist(),
         }
         self.invocation.store.remember(_ASKED_NOTE, asked)
+
+
+def _as_runs(inputs: Inputs, block: RunBlock) -> list[RunRecord | RunBlock]:
+    return [
+        run._replace(reason="the table marks it as failed") if isinstance(run, RunRecord) else run
+        for run in split_off_failures(inputs, block)
+    ]
 
 
 def collect_pending(output: OutputFolder, store: Store) -> None:

@@ -1,66 +1,42 @@
 """A model: inputs to outputs, each run paid for once."""
 
+import itertools
 import logging
-from collections.abc import Callable
+from collections.abc import Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from queens_lite.common.arrays import IndexArray
+from queens_lite.common.arrays import FloatArray, IndexArray
 from queens_lite.common.errors import StudyFailed
 from queens_lite.common.inputs import Inputs
+from queens_lite.common.rows import RowIndex
 from queens_lite.common.text import counted
 from queens_lite.models import failures
-from queens_lite.models.launching import BatchQueue, Deliveries, Request, meanwhile, run_as_arrays
+from queens_lite.models.invocation import Invocation
+from queens_lite.models.launching import BatchQueue, Deliveries, run_as_arrays
 from queens_lite.models.ledger import Ledger
-from queens_lite.models.progress import Progress
-from queens_lite.models.reuse import History, Unfinished, differences, origin_of, read_again
+from queens_lite.models.progress import FAILURES_SHOWN, ModelProgress
+from queens_lite.models.reuse import (
+    History,
+    Unfinished,
+    differences,
+    origin_of,
+    read_again,
+    recipe_of,
+)
+from queens_lite.models.sheet import Sheet
 from queens_lite.models.shipping import ShippedDriver
 from queens_lite.models.tasks import Batch
 from queens_lite.plugins.driver import ArrayDriver, FolderDriver
 from queens_lite.plugins.iterator import Evaluation
 from queens_lite.plugins.scheduler import Workload
-from queens_lite.store import RunRecord, RunState, Store, journal
-from queens_lite.store.paths import OutputFolder
-from queens_lite.study import Study
+from queens_lite.store import RunState, journal
+from queens_lite.system import activity
 
+_READINGS_PER_COMMIT = 50
 _log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Invocation:
-    """What the models of one `run` share."""
-
-    study: Study
-    output: OutputFolder
-    store: Store
-    progress: Progress
-    retry_failed: bool = False
-    deadline: float | None = None
-    """The time after which the coordinator's own job may be ended."""
-    chore: Callable[[], None] | None = None
-    """Work for this process while it waits for workers."""
-
-
-class _Rows:
-    """The samples of one request by key. Samples with equal inputs share one run."""
-
-    def __init__(self, request: Request) -> None:
-        self.first: dict[bytes, int] = {}
-        self._samples = request.inputs.samples
-        self._twins: dict[bytes, list[int]] = {}
-        for row, key in enumerate(request.keys):
-            if self.first.setdefault(key, row) != row:
-                self._twins.setdefault(key, []).append(row)
-
-    def enter(self, record: RunRecord, ledger: Ledger) -> None:
-        for row in (self.first[record.key], *self._twins.get(record.key, ())):
-            ledger.enter(int(self._samples[row]), record)
-
-    def still_open(self, ledger: Ledger) -> IndexArray:
-        rows = np.fromiter(self.first.values(), dtype=np.intp)
-        return rows[ledger.is_open(self._samples[rows])]
 
 
 class Model:
@@ -69,75 +45,117 @@ class Model:
         "those that only a changed parser cannot read)"
     )
 
-    def __init__(self, name: str, invocation: Invocation, inputs: Inputs) -> None:
-        self.name, self.invocation, self.inputs = name, invocation, inputs
+    def __init__(self, name: str, invocation: Invocation) -> None:
+        self.name, self.invocation = name, invocation
         self.definition = invocation.study.models[name]
-        self.ledger = Ledger(name, len(inputs))
+        self.ledger = Ledger()
         self.origin = origin_of(name, self.definition.driver, invocation.study.layout)
         self.history = History(invocation.store, self.origin)
-        self._asked = 0
         self._stop_note = f"stopped/{name}"
         self._stopped_before = bool(invocation.store.recall(self._stop_note))
+        self._num_stale = 0
+        for message in self.history.void_misgiven(self.definition.driver, invocation.study.layout):
+            _log.warning(message)
 
     def evaluate(self, inputs: Inputs) -> Evaluation:
-        is_new = self.ledger.is_open(inputs.samples)
-        if is_new.any():
-            self._settle(self._request(inputs if is_new.all() else inputs[is_new]))
+        rows = np.flatnonzero(self.ledger.is_new(inputs.samples))
+        if not (np.diff(inputs.samples) > 0).all():
+            rows = rows[np.unique(inputs.samples[rows], return_index=True)[1]]
+        if len(rows):
+            self.invocation.store.register(self.origin)
+            is_whole = np.array_equal(rows, np.arange(len(inputs)))
+            self.ledger.close(self._settle(inputs if is_whole else inputs[rows]))
+            self._take_stock()
         return self.ledger.evaluation(inputs.samples)
 
-    def _request(self, inputs: Inputs) -> Request:
-        return Request(inputs, inputs.keys())
+    def core_seconds(self) -> FloatArray:
+        """What each run so far cost, failed ones too. NaN where that is unknown."""
+        seconds = np.concatenate([[], *(sheet.paid_seconds() for sheet in self.ledger.sheets)])
+        if self.definition.cost is not None:
+            return np.full(len(seconds), self.definition.cost)
+        processes, threads = self.definition.driver.resources()
+        return np.asarray(seconds * processes * threads)
 
-    def _settle(self, request: Request) -> None:
-        store, progress = self.invocation.store, self.invocation.progress
-        self._asked += len(np.unique(request.inputs.samples))
-        store.register(self.origin)
-        rows = _Rows(request)
-        self._reuse(request, rows)
-        progress.begin(self.name, self._asked, self.ledger.num_succeeded, self.ledger.failures)
-        self._enforce_policy()
-        if len(missing := rows.still_open(self.ledger)):
-            if note := self.history.explain_mismatch(request.keys[row] for row in missing):
+    def stored_inputs(self) -> FloatArray:
+        """The distinct inputs of its successful runs in the store."""
+        rows = np.vstack([self.invocation.drawn.values[:0], *self.history.successful_inputs()])
+        return rows[np.unique(RowIndex(rows).first)]
+
+    def _settle(self, inputs: Inputs) -> Sheet:
+        index = RowIndex(inputs.values)
+        self.ledger.sheets.append(sheet := Sheet(self.name, inputs, index.first))
+        with activity.step(f"Reading the stored runs of {self.name}"):
+            self._reuse(inputs, index, sheet)
+        self.invocation.progress.begin()
+        self._take_stock()
+        if len(missing := sheet.open_rows()):
+            if note := self.history.explain_mismatch(index, missing):
                 _log.warning(note)
-            with closing(self._launch(request, missing)) as deliveries:
-                for records in deliveries:
-                    store.add(self.origin, records)
-                    for record in records:
-                        rows.enter(record, self.ledger)
-                    self.ledger.num_launched += len(records)
-                    progress.advance(self.name, self.ledger.num_succeeded, self.ledger.failures)
-                    self._enforce_policy()
-        self.ledger.fail_incomplete()
-        progress.advance(self.name, self.ledger.num_succeeded, self.ledger.failures)
-        self._enforce_policy()
+            with closing(self._launch(inputs, missing)) as deliveries:
+                for runs in deliveries:
+                    self.invocation.store.add(self.origin, runs)
+                    self.ledger.num_launched += sheet.take(runs)
+                    self._take_stock(sheet.seconds[missing[0]])
+        return sheet
 
-    def _reuse(self, request: Request, rows: _Rows) -> None:
-        unfinished = Unfinished()
-        for record in self.history.results(rows.first, unfinished):
-            rows.enter(record, self.ledger)
-        if not unfinished.kept and not unfinished.failed:
-            return
-        driver, root = self.definition.driver, self.invocation.output.root
-        insist = self.invocation.retry_failed
-        retry = insist or self._stopped_before
-        readings, removed = [], 0
-        for key in (request.keys[row] for row in rows.still_open(self.ledger)):
-            if key in unfinished.kept and isinstance(driver, FolderDriver):
-                kept, read_before = unfinished.kept[key]
-                if (reading := read_again(driver, kept, root)) is None:
-                    removed += 1
-                elif reading.state == RunState.SUCCEEDED:
-                    readings.append(reading)
-                # A mistyped parser must not set off runs that are paid for, so it takes the flag.
-                elif not (retry if read_before else insist):
-                    rows.enter(reading, self.ledger)
-            elif key in unfinished.failed and not retry:
-                rows.enter(unfinished.failed[key], self.ledger)
-        self.invocation.store.add(self.origin, readings)
-        for reading in readings:
-            rows.enter(reading, self.ledger)
-        if readings:
-            _log.info("%s: read %s again.", self.name, counted(len(readings), "kept run"))
+    def _reuse(self, inputs: Inputs, index: RowIndex, sheet: Sheet) -> None:
+        driver = self.definition.driver
+        former = driver.former_reading() if isinstance(driver, FolderDriver) else None
+        unfinished = Unfinished(former=former[0] if former else None)
+        for rows, block in self.history.results(index, unfinished):
+            sheet.enter(rows, block)
+        open_rows = sheet.open_rows().tolist() if unfinished.kept or unfinished.failed else []
+        kept = [row for row in open_rows if row in unfinished.kept]
+        if kept and isinstance(driver, FolderDriver):
+            self._read_again(driver, inputs, kept, unfinished, sheet)
+        if not (self.invocation.retry_failed or self._stopped_before):
+            for row in open_rows:
+                if row in unfinished.failed and row not in unfinished.kept:
+                    sheet.enter_failure(row, unfinished.failed[row])
+
+    def _read_again(
+        self,
+        driver: FolderDriver,
+        inputs: Inputs,
+        rows: list[int],
+        unfinished: Unfinished,
+        sheet: Sheet,
+    ) -> None:
+        insist, readings = self.invocation.retry_failed, []
+        read = removed = corrected = 0
+        for done, row in enumerate(rows, 1):
+            # The same inputs may have had another number, or their columns another order.
+            now: dict[str, Any] = {
+                "sample": int(inputs.samples[row]),
+                "inputs": inputs.values[row].astype("<f8").tobytes(),
+            }
+            (record, last_reading), stale = unfinished.kept[row], unfinished.stale.get(row)
+            reading = read_again(driver, record._replace(**now), self.invocation.output.root)
+            if reading is None and stale:
+                sheet.take([stale.record._replace(sample=int(inputs.samples[row]))])
+                self._num_stale += 1
+            elif reading is None:
+                removed += 1
+            elif reading.state == RunState.SUCCEEDED:
+                readings.append(reading)
+                read += 1
+                corrected += bool(stale and stale.record.values != reading.values)
+            # A mistyped parser must not set off runs that are paid for, so it takes the flag.
+            elif not (insist or (self._stopped_before and last_reading == self.origin.reading)):
+                sheet.enter_failure(row, reading)
+            if len(readings) == _READINGS_PER_COMMIT or done == len(rows):
+                self.invocation.store.add(self.origin, readings)
+                sheet.take(readings)
+                readings = []
+            activity.advance(done, len(rows))
+        if read:
+            _log.info("%s: read %s again.", self.name, counted(read, "kept run"))
+        if corrected:
+            _log.warning(
+                "%s: an earlier release had misread %s. The values are corrected.",
+                self.name,
+                counted(corrected, "run"),
+            )
         if removed:
             _log.warning(
                 "%s: %s must be repeated: the outputs changed, and the files are cleaned up.",
@@ -145,22 +163,22 @@ class Model:
                 counted(removed, "run"),
             )
 
-    def _launch(self, request: Request, rows: IndexArray) -> Deliveries:
+    def _launch(self, inputs: Inputs, rows: IndexArray) -> Deliveries:
         driver, invocation = self.definition.driver, self.invocation
         if isinstance(driver, ArrayDriver) and driver.takes_arrays():
-            return run_as_arrays(driver, request, rows)
+            return run_as_arrays(driver, inputs, rows)
         output, shipped, retries = invocation.output, ShippedDriver(driver), self.definition.retries
         output.journals.mkdir(exist_ok=True)
 
-        def make_batch(part: Request) -> Batch:
+        def make_batch(part: Inputs) -> Batch:
             path = journal.new_journal(output.journals, self.origin)
-            return Batch(self.name, shipped, retries, part.inputs, part.keys, output, path)
+            return Batch(self.name, shipped, retries, part, part.keys(), output, path)
 
         scheduler = invocation.study.scheduler_of(self.name)
         processes, threads = driver.resources()
         capacity = scheduler.capacity(processes * threads)
         known_seconds = self.ledger.known_seconds()[-100:].tolist()
-        queue = BatchQueue(request, rows, make_batch, known_seconds, capacity, invocation.deadline)
+        queue = BatchQueue(inputs, rows, make_batch, known_seconds, capacity, invocation.deadline)
         workload = Workload(
             queue,
             output.root,
@@ -170,39 +188,75 @@ class Model:
             queue.expected_seconds,
             invocation.progress.wait_for,
         )
-        deliveries = queue.run(scheduler, workload)
-        chore = invocation.chore if capacity > 1 else None
-        return meanwhile(chore, deliveries) if chore else deliveries
+        return queue.run(scheduler, workload)
 
-    def _enforce_policy(self) -> None:
-        failed, limit = self.ledger.failures, self.definition.max_failed_fraction
-        if why := failures.reason_to_stop(
-            len(failed), self.ledger.num_succeeded, self._asked, limit
-        ):
+    def _take_stock(self, seconds_per_run: float = 0) -> None:
+        """Shows how far the model has come, and stops the study if too many runs have failed."""
+        ledger, limit = self.ledger, self.definition.max_failed_fraction
+        asked, succeeded, failed = ledger.num_asked, ledger.num_succeeded, ledger.num_failed
+        first = list(itertools.islice(ledger.failures(), FAILURES_SHOWN))
+        self.invocation.progress.advance(
+            self.name, ModelProgress(asked, succeeded, failed, first), seconds_per_run
+        )
+        if why := failures.reason_to_stop(failed, succeeded, asked, limit):
             self.invocation.store.remember(self._stop_note, True)
             raise StudyFailed(
                 f"Model '{self.name}' stopped the study: {why}.\n"
-                f"{failures.examples(failed.values(), self.invocation.output.root)}\n"
+                f"{failures.examples(list(ledger.failures()), self.invocation.output.root)}\n"
                 f"Finished runs are kept. {self.remedy}. To go on without the failed runs, "
                 f"raise models.{self.name}.max_failed_fraction."
             )
 
-    def conclude(self, inputs: Inputs) -> list[str]:
+    def conclude(self) -> list[str]:
         """Notes that the study has come through, and returns this model's warnings."""
         self.invocation.store.remember(self._stop_note, None)
-        ledger, warnings = self.ledger, []
-        if ledger.failures:
-            warnings.append(failures.bias_warning(self.name, ledger.failures.values(), self._asked))
-        for name, values in ledger.outputs.items():
-            found = values[ledger.succeeded]
-            if np.ptp(found) == 0 and np.ptp(inputs.values[ledger.succeeded], axis=0).any():
-                warnings.append(
-                    f"Model '{self.name}' gave the same output for all inputs: {name} = "
-                    f"{found[0]:g} in {len(found)} runs. Check that the inputs reach the solver."
-                )
-        if (now := self.definition.driver.fingerprint()) != self.origin.recipe:
+        ledger, driver, layout = self.ledger, self.definition.driver, self.invocation.study.layout
+        warnings = [*self.invocation.study.slips(self.name)]
+        if ledger.num_failed:
+            warnings.append(
+                failures.bias_warning(self.name, list(ledger.failures()), ledger.num_asked)
+            )
+        warnings += self._constant_outputs()
+        warnings += [
+            f"The points of '{name}' differ between the runs of model '{self.name}'. Values are "
+            "matched by their order, which is right only if each run numbers its points alike."
+            for name in ledger.outputs
+            if any(name in s.columns and s.columns[name].has_moved for s in ledger.sheets)
+        ]
+        if self._num_stale and isinstance(driver, FolderDriver):
+            warnings.append(
+                f"{counted(self._num_stale, 'stored run')} of model '{self.name}' cannot be read "
+                "again, since the files are gone, and an earlier release may have misread them: "
+                f"{(driver.former_reading() or ('', ''))[1].rstrip('.')}. They are used as they "
+                "are. To repeat them, choose another --output."
+            )
+        if (now := recipe_of(driver, layout)) != self.origin.recipe:
             warnings.append(
                 f"While model '{self.name}' ran, {differences(self.origin.recipe, now)}. "
                 "Its runs may mix both versions."
             )
         return warnings
+
+    def _constant_outputs(self) -> Iterable[str]:
+        drawn = self.invocation.drawn
+        sheets = [sheet for sheet in self.ledger.sheets if sheet.num_succeeded]
+        for name, geometry in self.ledger.outputs.items():
+            first = sheets[0].columns[name].values[np.argmax(sheets[0].succeeded)]
+            probe = np.argmax(np.abs(first))  # One point settles it for nearly every field.
+            columns = [
+                (s.columns[name].values.reshape(len(s.samples), -1), s.succeeded) for s in sheets
+            ]
+            if all(
+                (values[good, points] == np.ravel(first)[points]).all()
+                for points in (probe, slice(None))
+                for values, good in columns
+            ):
+                ran = drawn.values[
+                    self.ledger.evaluation(drawn.samples, with_fields=False).succeeded
+                ]
+                if (ran != ran[:1]).any():
+                    yield (
+                        f"Model '{self.name}' gave the same output for all inputs: {name}"
+                        f"{'' if geometry else f' = {first:g}'} in {self.ledger.num_succeeded} "
+                        "runs. Check that the inputs reach the solver."
+                    )

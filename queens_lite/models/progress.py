@@ -1,7 +1,6 @@
 """How far a study has come: kept in status.json, and shown by whoever listens."""
 
 import contextlib
-import itertools
 import json
 import logging
 import threading
@@ -13,10 +12,13 @@ from pathlib import Path
 from queens_lite.common.errors import OutOfTime, WaitingForRuns
 from queens_lite.common.text import duration
 from queens_lite.results.types import Failure
+from queens_lite.system import activity
 from queens_lite.system.files import write_json
 
 _TICK_SECONDS = 0.5
-_FAILURES_SHOWN = 5
+FAILURES_SHOWN = 5
+_LEAST_PACE_SECONDS = 5.0
+_LEAST_PACE_RUNS = 5
 _log = logging.getLogger(__name__)
 
 
@@ -27,7 +29,7 @@ class ModelProgress:
     failed: int
     first_failures: list[Failure] = field(default_factory=list)
     ends_at: float | None = None
-    """When the runs asked for so far should be done, at the pace since they began."""
+    """When the runs asked for so far should be done, once their pace is known."""
 
     @property
     def settled(self) -> int:
@@ -51,6 +53,8 @@ class Status:
     message: str = ""
     """What it waits for, or why it ended."""
     models: dict[str, ModelProgress] = field(default_factory=dict)
+    activity: str = ""
+    """The long step that is under way besides runs, such as a fit."""
 
     @staticmethod
     def read(path: Path) -> "Status":
@@ -64,23 +68,34 @@ class Status:
 class Progress:
     def __init__(self, name: str) -> None:
         self.status = Status(name)
-        self._began = time.time(), 0
+        self._marks: list[tuple[float, int]] = []
 
-    def begin(self, model: str, total: int, succeeded: int, failures: dict[int, Failure]) -> None:
-        self._began = time.time(), succeeded + len(failures)
-        self._set(model, total, succeeded, failures)
+    def begin(self) -> None:
+        """Starts timing a new group of runs."""
+        self._marks = []
 
-    def advance(self, model: str, succeeded: int, failures: dict[int, Failure]) -> None:
-        self._set(model, self.status.models[model].total, succeeded, failures)
-
-    def _set(self, model: str, total: int, succeeded: int, failures: dict[int, Failure]) -> None:
-        (began, settled_then), now, settled = self._began, time.time(), succeeded + len(failures)
-        ends_at = None
-        if settled > settled_then:
-            ends_at = now + (total - settled) * (now - began) / (settled - settled_then)
-        shown = list(itertools.islice(failures.values(), _FAILURES_SHOWN))
-        progress = ModelProgress(total, succeeded, len(failures), shown, ends_at)
+    def advance(self, model: str, progress: ModelProgress, seconds_per_run: float) -> None:
+        before, now = self.status.models.get(model), time.time()
+        if before and before.total == progress.total and before.settled < progress.settled:
+            self._marks.append((now, progress.settled))
+        progress = replace(progress, ends_at=self._end(progress.total, seconds_per_run))
         self.status = replace(self.status, models=self.status.models | {model: progress})
+
+    def _end(self, total: int, seconds_per_run: float) -> float | None:
+        """Starting up and waiting in a queue say nothing of the pace, so the first third of the
+        results is left out. Runs end in waves, so the rest must span several runs' time.
+        """
+        if not self._marks:
+            return None
+        (began, settled_then), (now, settled) = self._marks[len(self._marks) // 3], self._marks[-1]
+        too_early = now - began < max(_LEAST_PACE_SECONDS, 2 * seconds_per_run)
+        if too_early or settled - settled_then < _LEAST_PACE_RUNS:
+            return None
+        return now + (total - settled) * (now - began) / (settled - settled_then)
+
+    def show(self, line: str) -> None:
+        if line != self.status.activity:
+            self.status = replace(self.status, activity=line)
 
     def wait_for(self, message: str) -> None:
         if message != self.status.message:
@@ -114,7 +129,8 @@ class Progress:
         thread.start()
         state, message = "finished", ""
         try:
-            yield
+            with activity.watched(self.show):
+                yield
         except WaitingForRuns as error:
             state, message = "waiting", str(error)
             raise
@@ -128,5 +144,5 @@ class Progress:
         finally:
             stop.set()
             thread.join()
-            self.status = replace(self.status, state=state, message=message)
+            self.status = replace(self.status, state=state, message=message, activity="")
             publish()

@@ -11,7 +11,7 @@ from pathlib import Path
 from queens_lite.common.errors import RunFailed, StudyFailed
 from queens_lite.common.inputs import Inputs
 from queens_lite.common.text import last_lines
-from queens_lite.models.outputs import single_outputs
+from queens_lite.models.outputs import with_outputs
 from queens_lite.models.shipping import ShippedDriver
 from queens_lite.plugins.driver import LOG_NAME, FolderDriver, Run
 from queens_lite.store import RunRecord, RunState, journal
@@ -75,18 +75,15 @@ class Batch:
     def _attempt(self, row: int) -> RunRecord:
         driver, record, layout = self.driver.get(), self._failed(row), self.inputs.layout
         attempts = self.output.attempts(self.model, record.sample)
-        run = Run(
-            record.sample, layout.values(self.inputs.values[row]), layout.coordinates, attempts
-        )
+        run = Run.of(layout, record.sample, self.inputs.values[row], attempts)
         started = time.perf_counter()
         try:
             if isinstance(driver, FolderDriver):
                 driver.launch(run)
                 record = record._replace(state=RunState.UNREADABLE)
-                names, values = single_outputs(driver.read(run.folder))
+                record = with_outputs(record, driver.read(run.folder))
             else:
-                names, values = single_outputs(driver.run(run))
-            record = record._replace(state=RunState.SUCCEEDED, names=names, values=values)
+                record = with_outputs(record, driver.run(run))
         except StudyFailed:
             raise
         except (Exception, SystemExit) as error:

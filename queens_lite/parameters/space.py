@@ -1,21 +1,23 @@
 """All parameters of a study, and drawing samples of them."""
 
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pydantic import Field, ValidationError, ValidationInfo
-from threadpoolctl import threadpool_limits
 
 from queens_lite.common.arrays import FloatArray
 from queens_lite.common.digests import digest
 from queens_lite.common.errors import InputError
-from queens_lite.common.inputs import Layout, Value, Variable
-from queens_lite.common.text import suggestion
+from queens_lite.common.inputs import Inputs, Layout, Value, Variable
+from queens_lite.common.text import listed, suggestion
 from queens_lite.parameters import distributions, fields
+from queens_lite.parameters.computed import Computed, in_order
 from queens_lite.parameters.distributions import Parameter, plain_scalar, standard_normal
+from queens_lite.parameters.expressions import Expression, per_sample
 from queens_lite.parameters.geometry import as_numbers
 from queens_lite.plugins.discovery import split_type
 from queens_lite.plugins.iterator import Sampling
@@ -36,7 +38,7 @@ _SOBOL_DIMENSIONS = 21201
 _EDGE = 2.0**-53
 
 
-def read_parameter(given: object, info: ValidationInfo) -> Parameter | Value:
+def read_parameter(given: object, info: ValidationInfo) -> Parameter | Computed | Value:
     """A distribution or a field from a block, and a constant from anything else."""
     if isinstance(given, list | tuple | np.ndarray):
         return as_numbers(given)
@@ -45,11 +47,13 @@ def read_parameter(given: object, info: ValidationInfo) -> Parameter | Value:
             raise ValueError(f"a distribution needs a block, such as {{type: {given}, ...}}.")
         return plain_scalar(given)
     name, options = split_type(given, list(TYPES))
+    if name == "expression":
+        return Computed.model_validate(options)
     if name in TYPES:
         return TYPES[name].model_validate(options, context=info.context)
     if name not in distributions.scipy_families():
         meant = "normal" if name.lower() in ("gauss", "gaussian") else name
-        raise refuse("type", f"unknown type '{name}'. {suggestion(meant, TYPES)}")
+        raise refuse("type", f"unknown type '{name}'. {suggestion(meant, [*TYPES, 'expression'])}")
     try:
         return distributions.Scipy.model_validate({"name": name, "arguments": options})
     except ValidationError as error:
@@ -88,21 +92,51 @@ class Correlation(Options):
 
 @dataclass(frozen=True)
 class ParameterSpace:
-    parameters: dict[str, Parameter | Value]
+    parameters: dict[str, Parameter | Computed | Value]
     correlation: Correlation | None = None
+    given: tuple[Variable, ...] = ()
+    """The inputs that a table of samples supplies."""
 
     @cached_property
     def random(self) -> dict[str, Parameter]:
         return {name: p for name, p in self.parameters.items() if isinstance(p, Parameter)}
 
     @cached_property
+    def computed(self) -> dict[str, Expression]:
+        """Each after those that it uses."""
+        found = {n: p.expression for n, p in self.parameters.items() if isinstance(p, Computed)}
+        return {name: found[name] for name in in_order({n: e.text for n, e in found.items()})}
+
+    @cached_property
     def layout(self) -> Layout:
-        return Layout(
-            tuple(
-                p.variable(name) if isinstance(p, Parameter) else Variable(name, constant=p)
-                for name, p in self.parameters.items()
-            )
-        )
+        variables = {variable.name: variable for variable in self.given}
+        for name, p in self.parameters.items():
+            if isinstance(p, Parameter):
+                variables[name] = p.variable(name)
+            else:
+                variables[name] = Variable(name, constant=None if isinstance(p, Computed) else p)
+        for name, expression in self.computed.items():
+            variables[name] = _computed_variable(name, expression, variables)
+        return Layout(tuple(variables.values()))
+
+    def completed(self, values: FloatArray) -> FloatArray:
+        """With the computed inputs filled in. Their columns may be missing at the end."""
+        if missing := len(self.layout.column_names) - values.shape[1]:
+            values = np.pad(values, ((0, 0), (0, missing)))
+        for name, expression in self.computed.items():
+            arrays = Inputs(self.layout, values, np.arange(len(values))).arrays(expression.names)
+            column = per_sample(expression, arrays, len(values))
+            for row in np.flatnonzero(~np.isfinite(column))[:1]:
+                at = listed(f"{n} = {a[row]}" for n, a in arrays.items() if a.ndim == 1)
+                raise InputError(f"The input {name} = {expression.text} is {column[row]} at {at}.")
+            values[:, self.layout.columns[name]] = column[:, None]
+        return values
+
+    @cached_property
+    def dimensions(self) -> dict[str, int]:
+        """How many independent random numbers each random input takes."""
+        with self._one_thread():
+            return {name: parameter.random_dimensions() for name, parameter in self.random.items()}
 
     def fingerprint(self) -> dict[str, str]:
         """Each parameter's definition, to ten digits: the last ones can differ by machine."""
@@ -113,28 +147,45 @@ class ParameterSpace:
         """One row per sample. `block` numbers further Latin hypercubes from the same seed."""
         if not self.random:
             return np.empty((count, 0))
-        # Threads would change the rounding of the fields' factors.
-        import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+        return self.from_uniform(self.uniform(count, sampling, seed, block))
 
-        with threadpool_limits(1):
-            uniform = self._uniform(count, sampling, seed, block)
+    def from_scores(self, scores: FloatArray) -> FloatArray:
+        """From independent standard normal numbers, in the order of `dimensions`."""
+        from scipy.special import ndtr
+
+        ends = np.cumsum(list(self.dimensions.values()))[:-1]
+        parts = np.split(np.clip(ndtr(scores), _EDGE, 1 - _EDGE), ends, axis=1)
+        return self.from_uniform(dict(zip(self.random, parts, strict=True)))
+
+    def from_uniform(self, uniform: dict[str, FloatArray]) -> FloatArray:
+        """Uses up `uniform`, which has `dimensions` columns for each random input."""
+        values = np.empty((len(next(iter(uniform.values()))), len(self.layout.column_names)))
+        with self._one_thread():
             if self.correlation:
                 self.correlation.apply(uniform)
-            values = np.empty((count, len(self.layout.column_names)))
             for name, parameter in self.random.items():
                 with np.errstate(over="ignore"):
                     column = parameter.from_uniform(uniform.pop(name))
                 if not np.isfinite(column).all():
                     raise InputError(f"Samples of '{name}' overflow. Check its distribution.")
                 values[:, self.layout.columns[name]] = column
-        return values
+        return self.completed(values)
 
-    def _uniform(
-        self, count: int, sampling: Sampling, seed: int, block: int
+    def _one_thread(self) -> AbstractContextManager[object]:
+        """Threads would change the rounding of the fields' factors."""
+        if all(parameter.is_scalar for parameter in self.random.values()):
+            return nullcontext()
+        from queens_lite.system.threads import single_threaded
+
+        return single_threaded()
+
+    def uniform(
+        self, count: int, sampling: Sampling, seed: int, block: int = 0, copies: int = 1
     ) -> dict[str, FloatArray]:
-        sizes = {name: parameter.random_dimensions() for name, parameter in self.random.items()}
+        """With `copies`, each input gets that many times its columns."""
+        sizes = {name: copies * size for name, size in self.dimensions.items()}
         if sampling == "sobol":
-            return _sobol(count, sizes, seed)
+            return _sobol(count, sizes, seed, copies)
         uniform = {}
         for name, size in sizes.items():
             # A stream per name: adding or reordering parameters leaves the others' samples.
@@ -147,7 +198,21 @@ class ParameterSpace:
         return uniform
 
 
-def _sobol(count: int, sizes: dict[str, int], seed: int) -> dict[str, FloatArray]:
+def _computed_variable(name: str, expression: Expression, known: dict[str, Variable]) -> Variable:
+    """One that names only constants is a constant itself."""
+    try:
+        expression.check_names(list(known))
+        used = [known[source] for source in expression.names if source in known]
+        trial = {v.name: v.array(np.zeros((1, len(v.column_names)))) for v in used}
+        value = float(per_sample(expression, trial, 1)[0])
+        is_constant = all(variable.constant is not None for variable in used)
+        constant = plain_scalar(value) if is_constant else None
+    except ValueError as error:
+        raise refusal([(("parameters", name, "value"), str(error))]) from None
+    return Variable(name, constant=constant, computed_from=tuple(v.name for v in used))
+
+
+def _sobol(count: int, sizes: dict[str, int], seed: int, copies: int) -> dict[str, FloatArray]:
     from scipy.stats import qmc
 
     if (total := sum(sizes.values())) > _SOBOL_DIMENSIONS:
@@ -156,13 +221,13 @@ def _sobol(count: int, sizes: dict[str, int], seed: int) -> dict[str, FloatArray
         points = qmc.Sobol(total, rng=np.random.default_rng(seed)).random(count)
     points += 2.0**-31  # From the corners of its 30-bit cells, 0 among them, to their centres.
     # Scalars take the first dimensions, which are the most even.
-    names = sorted(sizes, key=lambda name: (sizes[name] > 1, name))
+    names = sorted(sizes, key=lambda name: (sizes[name] > copies, name))
     blocks = np.split(points, np.cumsum([sizes[name] for name in names])[:-1], axis=1)
     return dict(zip(names, blocks, strict=True))
 
 
 def _rounded(value: object) -> object:
-    if isinstance(value, Parameter):
+    if isinstance(value, Parameter | Computed):
         given = {key: _rounded(entry) for key, entry in value if key in value.model_fields_set}
         return [type(value).__name__, given]
     if isinstance(value, np.ndarray):

@@ -31,6 +31,12 @@ class Run:
     coordinates: Mapping[str, FloatArray]
     """The points of each field among the inputs."""
     _attempts: Path
+    _varies: bool = True
+    """Whether any input of the study varies."""
+
+    @staticmethod
+    def of(layout: Layout, sample: int, row: FloatArray, attempts: Path) -> "Run":
+        return Run(sample, layout.values(row), layout.coordinates, attempts, bool(len(row)))
 
     @cached_property
     def folder(self) -> Path:
@@ -78,6 +84,10 @@ class Driver(Plugin):
         other input than today's does. Each name reads as a sentence before "is new".
         """
         return {}
+
+    def _misgiven(self, run: Run) -> str | None:
+        """Why a release with format 1 gave this run, unlike others, a wrong input."""
+        return None
 
     def _warnings(self, layout: Layout) -> list[str]:
         """Likely slips in how the study's inputs reach this model."""

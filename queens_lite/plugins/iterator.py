@@ -1,6 +1,7 @@
 """The contract of iterators, and the study as they see it."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Protocol
 
@@ -18,8 +19,10 @@ from queens_lite.common.arrays import BoolArray, FloatArray
 from queens_lite.common.errors import InputError
 from queens_lite.common.inputs import Inputs
 from queens_lite.common.limits import MAX_GRID_POINTS, MAX_SAMPLES
+from queens_lite.common.outputs import FieldGrid
 from queens_lite.plugins.discovery import Plugin
-from queens_lite.plugins.options import Options, as_list, refuse
+from queens_lite.plugins.options import Options, Text, as_list, refuse
+from queens_lite.statistics.answers import Answers
 from queens_lite.statistics.estimates import Distribution
 
 Sampling = Literal["random", "latin_hypercube", "sobol"]
@@ -66,6 +69,8 @@ class Statistics(Options):
     quantiles: Annotated[list[Probability], BeforeValidator(as_list)] = [0.05, 0.5, 0.95]
     exceedance: Annotated[Any, PlainValidator(_thresholds, json_schema_input_type=Any)] = []
     """Thresholds t for P(y > t): a list for all outputs, or `output: list`."""
+    events: dict[Text, Text] = {}
+    """Conditions whose probability is wanted, such as `fails: stress > 300 or tip < -0.02`."""
     credible_level: Probability = 0.95
     grid: Grid | None = None
 
@@ -90,9 +95,12 @@ class Evaluation:
     """A model's outputs, row for row with the inputs. Failed runs hold NaN."""
 
     outputs: dict[str, FloatArray]
+    """A field has a row of points for each input, and must not be written to."""
     succeeded: BoolArray
     seconds: FloatArray
     """Each run's wall time; NaN where it failed or is unknown."""
+    grids: dict[str, FieldGrid] = field(default_factory=dict)
+    """The points of the outputs that are fields."""
 
 
 class Model(Protocol):
@@ -114,8 +122,12 @@ class StudyContext(Protocol):
     ) -> Inputs:
         """Draws the inputs, or takes the first rows of `samples`; None takes them all.
 
-        With `keep_earlier`, a larger Latin hypercube is the earlier one plus a new one.
+        It may be called again for more, and the earlier samples then come first. For that, a
+        Latin hypercube needs `keep_earlier`: a larger one is the earlier one plus a new one.
         """
+
+    def add_samples(self, values: Mapping[str, Any]) -> Inputs:
+        """Further inputs of the iterator's own choice: an array for each input that varies."""
 
     def model(self, name: str) -> Model: ...
 
@@ -144,6 +156,9 @@ class Findings:
     """By output: a dataclass that says how its result came about."""
     speed_up: float | None = None
     """Against plain Monte Carlo on the expensive model with as many samples."""
+    _answers: Answers | None = None
+    _fit: Any = None
+    """A dataclass from which loaded results can predict."""
 
 
 class Iterator(Plugin):

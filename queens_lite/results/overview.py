@@ -25,6 +25,7 @@ def overview(
     failed_samples: Collection[int],
     plain_outputs: dict[str, FloatArray],
     samples: list[tuple[str, NDArray[Any]]],
+    values: dict[str, FloatArray],
 ) -> Overview:
     first = inputs[:_MOST_ROWS]
     fields = {
@@ -45,6 +46,7 @@ def overview(
         {name: at_failures[name] for name in everywhere},
         {name: _convergence(values) for name, values in plain_outputs.items() if len(values) > 9},
         {name: encode(values, exact=False) for name, values in samples} if is_short else {},
+        encode(values, exact=False) if is_short else {},
     )
 
 

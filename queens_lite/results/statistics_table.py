@@ -14,10 +14,10 @@ def statistic_rows(distribution: Distribution) -> list[tuple[str, str, str]]:
     named = {"mean": mean, "standard deviation": distribution.std}
     named |= {f"quantile {key_text(p)}": value for p, value in distribution.quantiles.items()}
     named |= {f"P(> {key_text(t)})": value for t, value in distribution.exceedance.items()}
-    return [(name, *_digits(value)) for name, value in named.items()]
+    return [(name, *digits(value)) for name, value in named.items()]
 
 
-def _digits(value: Estimate) -> tuple[str, str]:
+def digits(value: Estimate) -> tuple[str, str]:
     """Enough digits to tell the bounds apart."""
     width, size = value.upper - value.lower, abs(value.estimate)
     needed = math.ceil(math.log10(size / width)) + 2 if size and 0 < width < math.inf else 0

@@ -6,7 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from queens_lite.common.arrays import FloatArray
-from queens_lite.statistics.estimates import Convergence, Distribution
+from queens_lite.common.errors import InputError
+from queens_lite.common.outputs import FieldGrid
+from queens_lite.common.text import listed
+from queens_lite.statistics.answers import Sensitivity
+from queens_lite.statistics.estimates import Convergence, Distribution, Estimate
+from queens_lite.statistics.fields import FieldDistribution
 from queens_lite.store.paths import OutputFolder
 
 if TYPE_CHECKING:
@@ -62,9 +67,11 @@ class Overview:
     convergence: dict[str, Convergence] = field(default_factory=dict)
     first_rows: dict[str, list[Any]] = field(default_factory=dict)
     """All of samples.csv, where it is short."""
+    first_values: dict[str, list[Any]] = field(default_factory=dict)
+    """Beside `first_rows`: each scalar or derived output, as in predictions.csv."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Outcome:
     """What the result files hold."""
 
@@ -82,14 +89,42 @@ class Outcome:
     """By output: a dataclass of the iterator's own."""
     provenance: dict[str, Any]
     _overview: Overview = field(repr=False)
+    fields: dict[str, FieldDistribution] = field(default_factory=dict)
+    """The outputs that are curves or fields."""
+    field_grids: dict[str, FieldGrid] = field(default_factory=dict)
+    field_diagnostics: dict[str, Any] = field(default_factory=dict)
+    events: dict[str, Estimate] = field(default_factory=dict)
+    """Probabilities. The conditions are in provenance["study"]["statistics"]["events"]."""
+    sensitivity: dict[str, dict[str, Sensitivity]] = field(default_factory=dict)
+    """By output, then by input, the most important first."""
+    units: dict[str, str] = field(default_factory=dict)
+    parameters: dict[str, str] = field(default_factory=dict)
+    """Each input's distribution or value, in words."""
+    notes: list[str] = field(default_factory=list)
+    """Sentences on how the study was run, and on what its results mean."""
+    is_sample: bool = True
+    """False for runs at given points, whose statistics mean nothing."""
 
     @cached_property
     def samples(self) -> "pandas.DataFrame":
         """samples.csv, with exact values."""
-        import pandas
+        return _frame(OutputFolder(self.folder).samples)
 
-        path = OutputFolder(self.folder).samples
-        # From 3.1 on, pandas reads exactly by default and deprecates the option.
-        is_exact = tuple(map(int, pandas.__version__.split(".")[:2])) >= (3, 1)
-        precision = {} if is_exact else {"float_precision": "round_trip"}
-        return pandas.read_csv(path, keep_default_na=False, na_values=[""], **precision)
+    @cached_property
+    def predictions(self) -> "pandas.DataFrame":
+        """predictions.csv: each scalar output at each sample, with its interval."""
+        return _frame(OutputFolder(self.folder).predictions)
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.name} in {self.folder}: {listed([*self.outputs, *self.fields])}>"
+
+
+def _frame(path: Path) -> "pandas.DataFrame":
+    import pandas
+
+    if not path.exists():
+        raise InputError(f"There is no {path}. Run the study again, which repeats no run.")
+    # From 3.1 on, pandas reads exactly by default and deprecates the option.
+    is_exact = tuple(map(int, pandas.__version__.split(".")[:2])) >= (3, 1)
+    precision = {} if is_exact else {"float_precision": "round_trip"}
+    return pandas.read_csv(path, keep_default_na=False, na_values=[""], **precision)

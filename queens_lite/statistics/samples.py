@@ -101,9 +101,15 @@ def _mean_margins(centred: FloatArray, tail: float) -> tuple[float, float]:
 
 def _quantile(ordered: FloatArray, level: float, tail: float) -> Estimate:
     estimate = float(sorted_quantiles(ordered, level))
+    if _is_count(ordered):  # No value lies between two whole numbers.
+        estimate = float(ordered[max(0, int(np.ceil(level * len(ordered) - 1e-9)) - 1)])
     lower = -_upper_quantile_bound(-ordered[::-1], 1 - level, tail)
     upper = _upper_quantile_bound(ordered, level, tail)
     return Estimate(estimate, min(lower, estimate), max(upper, estimate))
+
+
+def _is_count(ordered: FloatArray) -> bool:
+    return not (ordered[:100] % 1).any() and not (ordered % 1).any() and not np.diff(ordered).all()
 
 
 def _upper_quantile_bound(ordered: FloatArray, level: float, tail: float) -> float:

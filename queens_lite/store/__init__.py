@@ -1,6 +1,6 @@
 """The durable record of runs."""
 
 from queens_lite.store.database import Store
-from queens_lite.store.records import Origin, RunRecord, RunState
+from queens_lite.store.records import FieldRecord, Geometry, Origin, RunBlock, RunRecord, RunState
 
-__all__ = ["Origin", "RunRecord", "RunState", "Store"]
+__all__ = ["FieldRecord", "Geometry", "Origin", "RunBlock", "RunRecord", "RunState", "Store"]

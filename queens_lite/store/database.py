@@ -1,10 +1,12 @@
 """The SQLite file. Runs are only ever appended, by the one process that holds the lock."""
 
 import functools
+import io
 import json
 import sqlite3
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,25 +14,41 @@ from typing import Any
 import numpy as np
 
 from queens_lite.common.arrays import FloatArray
+from queens_lite.common.digests import digest
 from queens_lite.common.errors import InputError
-from queens_lite.store.records import Origin, RunRecord, RunState
+from queens_lite.store.records import FieldRecord, Origin, RunBlock, RunRecord, RunState
 
-FORMAT = 1
 _DRAW_BLOCK_VALUES = 1_000_000
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE origins (id INTEGER PRIMARY KEY, key TEXT UNIQUE NOT NULL, content TEXT NOT NULL);
-CREATE TABLE runs (
-    id INTEGER PRIMARY KEY, origin INTEGER NOT NULL REFERENCES origins,
-    sample INTEGER NOT NULL, key BLOB NOT NULL, inputs BLOB NOT NULL, state INTEGER NOT NULL,
-    names TEXT NOT NULL, outputs BLOB NOT NULL, seconds REAL, folder TEXT, reason TEXT, log TEXT
-);
-CREATE INDEX runs_by_origin ON runs (origin);
-CREATE TABLE draws (key TEXT, start INTEGER, inputs BLOB NOT NULL, PRIMARY KEY (key, start));
-CREATE TABLE notes (key TEXT PRIMARY KEY, content TEXT NOT NULL);
-PRAGMA user_version = {FORMAT};
-COMMIT;
-"""
+_PAGE_BYTES = 8_000_000
+_PAGE_RUNS = 10_000
+# Each step makes the next format in one transaction, so a kill leaves the format before it.
+_MIGRATIONS = (
+    """
+    CREATE TABLE origins (id INTEGER PRIMARY KEY, key TEXT UNIQUE NOT NULL, content TEXT NOT NULL);
+    CREATE TABLE runs (
+        id INTEGER PRIMARY KEY, origin INTEGER NOT NULL REFERENCES origins,
+        sample INTEGER NOT NULL, key BLOB NOT NULL, inputs BLOB NOT NULL, state INTEGER NOT NULL,
+        names TEXT NOT NULL, outputs BLOB NOT NULL, seconds REAL, folder TEXT, reason TEXT, log TEXT
+    );
+    CREATE INDEX runs_by_origin ON runs (origin);
+    CREATE TABLE draws (key TEXT, start INTEGER, inputs BLOB NOT NULL, PRIMARY KEY (key, start));
+    CREATE TABLE notes (key TEXT PRIMARY KEY, content TEXT NOT NULL);
+    """,
+    # In `runs`, `fields` lists [name, geometry, points]; their values follow those of `names`.
+    # In `blocks`, `outputs` lists [name, geometry or null], in the order of `arrays`.
+    """
+    ALTER TABLE runs ADD COLUMN fields TEXT;
+    ALTER TABLE origins ADD COLUMN used INTEGER;
+    UPDATE origins SET used = (SELECT max(id) FROM runs WHERE origin = origins.id);
+    INSERT INTO notes SELECT 'last run in format 1', ifnull(max(id), 0) FROM runs;
+    CREATE TABLE geometries (key TEXT PRIMARY KEY, content BLOB NOT NULL);
+    CREATE TABLE blocks (
+        id INTEGER PRIMARY KEY, origin INTEGER NOT NULL REFERENCES origins,
+        count INTEGER NOT NULL, outputs TEXT NOT NULL, arrays BLOB NOT NULL
+    );
+    """,
+)
+FORMAT = len(_MIGRATIONS)
 _STATES = {state.value: state for state in RunState}
 
 
@@ -45,16 +63,22 @@ def _decode_names(text: str) -> tuple[str, ...]:
 
 
 class Store:
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, *, only_to_look: bool = False) -> None:
         """Opens or creates the file. Without a path, the store lives in memory."""
         self._database = sqlite3.connect(path or ":memory:", timeout=60)
+        if only_to_look and self._version(path) < FORMAT:
+            # An earlier release may be at work there, so a scratch copy is migrated.
+            with closing(self._database) as original:
+                self._database = sqlite3.connect("")
+                original.backup(self._database)
+        self._geometry = functools.lru_cache(maxsize=16)(self._read_geometry)
         try:
-            self._prepare(path)
+            self._migrate(path)
         except BaseException:
             self.close()
             raise
 
-    def _prepare(self, path: Path | None) -> None:
+    def _version(self, path: Path | None) -> int:
         try:
             (version,) = self._database.execute("PRAGMA user_version").fetchone()
         except sqlite3.OperationalError:
@@ -68,8 +92,11 @@ class Store:
                 f"{path} has store format {version}, from a newer queens-lite; this one reads "
                 f"format {FORMAT}. Upgrade queens-lite. The store is unchanged."
             )
-        if version == 0:
-            self._database.executescript(_SCHEMA)
+        return int(version)
+
+    def _migrate(self, path: Path | None) -> None:
+        if steps := "".join(_MIGRATIONS[self._version(path) :]):
+            self._database.executescript(f"BEGIN; {steps} PRAGMA user_version = {FORMAT}; COMMIT;")
 
     def close(self) -> None:
         self._database.close()
@@ -83,44 +110,115 @@ class Store:
 
     def origins(self) -> list[Origin]:
         """Those with runs, from the least to the most recently used, after those without."""
-        rows = self._database.execute(
-            "SELECT content FROM origins "
-            "ORDER BY (SELECT max(id) FROM runs WHERE origin = origins.id)"
-        )
+        rows = self._database.execute("SELECT content FROM origins ORDER BY used")
         return [Origin(**json.loads(content)) for (content,) in rows]
 
     def _id(self, origin: Origin) -> int | None:
         row = self._database.execute("SELECT id FROM origins WHERE key = ?", (origin.key,))
         return int(found[0]) if (found := row.fetchone()) else None
 
-    def add(self, origin: Origin, records: Iterable[RunRecord]) -> None:
+    def add(self, origin: Origin, runs: Iterable[RunRecord | RunBlock]) -> None:
         """Stores all of these durably, or none."""
+        if not (runs := list(runs)):
+            return
         origin_id = self._id(origin)
-        rows = (
-            (
-                origin_id,
-                *record[:3],
-                record.state.value,
-                _encode_names(record.names),
-                struct.pack(f"<{len(record.values)}d", *record.values),
-                *record[6:],
-            )
-            for record in records
-        )
         with self._database:
-            self._database.executemany("INSERT INTO runs VALUES (NULL,?,?,?,?,?,?,?,?,?,?,?)", rows)
+            for run in runs:
+                if isinstance(run, RunBlock):
+                    row = (origin_id, *self._block_row(run))
+                    self._database.execute("INSERT INTO blocks VALUES (NULL,?,?,?,?)", row)
+                else:
+                    row = (origin_id, *self._record_row(run))
+                    self._database.execute(f"INSERT INTO runs VALUES (NULL{',?' * 12})", row)
+            self._database.execute(
+                "UPDATE origins SET used = 1 + (SELECT ifnull(max(used), 0) FROM origins) "
+                "WHERE id = ?",
+                (origin_id,),
+            )
 
-    def runs(self, origin: Origin) -> Iterator[RunRecord]:
+    def _record_row(self, record: RunRecord) -> tuple[Any, ...]:
+        scalars = struct.pack(f"<{len(record.values)}d", *record.values)
+        fields = [[f.name, self._keep(f.geometry), len(f.values) // 8] for f in record.fields]
+        return (
+            *record[:3],
+            record.state.value,
+            _encode_names(record.names),
+            b"".join([scalars, *(field.values for field in record.fields)]),
+            *record[6:10],
+            json.dumps(fields) if fields else None,
+        )
+
+    def _block_row(self, block: RunBlock) -> tuple[Any, ...]:
+        buffer = io.BytesIO()
+        for array in (block.samples, block.inputs, block.seconds, *block.outputs.values()):
+            np.save(buffer, array, allow_pickle=False)
+        keys = {name: self._keep(geometry) for name, geometry in block.geometries.items()}
+        outputs = [[name, keys.get(name)] for name in block.outputs]
+        return len(block.samples), json.dumps(outputs), buffer.getbuffer()
+
+    def _keep(self, geometry: bytes) -> str:
+        key = digest(geometry)
+        self._database.execute("INSERT OR IGNORE INTO geometries VALUES (?, ?)", (key, geometry))
+        return key
+
+    def _read_geometry(self, key: str) -> bytes:
+        query = "SELECT content FROM geometries WHERE key = ?"
+        return bytes(self._database.execute(query, (key,)).fetchone()[0])
+
+    def count(self, origin: Origin) -> int:
+        query = (
+            "SELECT (SELECT count(*) FROM runs WHERE origin = :id) + "
+            "(SELECT ifnull(sum(count), 0) FROM blocks WHERE origin = :id)"
+        )
+        return int(self._database.execute(query, {"id": self._id(origin)}).fetchone()[0])
+
+    def vet_earlier(self, origin: Origin, fault: Callable[[int, bytes], str | None]) -> list[str]:
+        """Asks `fault` once about each finished run from format 1, by its sample and inputs.
+        Those that have one no longer count. Returns the faults that were found now.
+        """
+        last, note = self.recall("last run in format 1"), f"void/{origin.key}"
+        if not last or self.recall(note) is not None:
+            return []
+        query = "SELECT id, sample, inputs FROM runs WHERE origin = ? AND id <= ? AND state != ?"
+        rows = self._database.execute(query, (self._id(origin), last, RunState.FAILED.value))
+        faults = {run: why for run, sample, inputs in rows if (why := fault(sample, inputs))}
+        self.remember(note, list(faults))
+        return list(faults.values())
+
+    def runs(self, origin: Origin) -> Iterator[list[RunRecord]]:
+        """The runs that were stored one by one, in pages that are small enough to hold."""
+        void = set(self.recall(f"void/{origin.key}") or ())
         rows = self._database.execute(
-            "SELECT sample, key, inputs, state, names, outputs, seconds, folder, reason, log "
-            "FROM runs WHERE origin = ? ORDER BY id",
+            "SELECT id, sample, key, inputs, state, names, outputs, fields, seconds, folder, "
+            "reason, log FROM runs WHERE origin = ? ORDER BY id",
             (self._id(origin),),
         )
-        for sample, key, inputs, state, names, outputs, *rest in rows:
-            values = struct.unpack(f"<{len(outputs) // 8}d", outputs)
-            yield RunRecord(
-                sample, key, inputs, _STATES[state], _decode_names(names), values, *rest
-            )
+        page, size = [], 0
+        for run, sample, key, inputs, state, names, outputs, listing, *rest in rows:
+            if run in void:
+                continue
+            names, fields = _decode_names(names), []
+            start = 8 * len(names)
+            for name, geometry, points in json.loads(listing) if listing else ():
+                values = outputs[start : (start := start + 8 * points)]
+                fields.append(FieldRecord(name, values, self._geometry(geometry)))
+            scalars = struct.unpack_from(f"<{len(names)}d", outputs)
+            cells = (sample, key, inputs, _STATES[state], names, scalars, *rest, tuple(fields))
+            page.append(RunRecord._make(cells))
+            if (size := size + len(inputs) + len(outputs)) > _PAGE_BYTES or len(page) == _PAGE_RUNS:
+                yield page
+                page, size = [], 0
+        if page:
+            yield page
+
+    def blocks(self, origin: Origin) -> Iterator[RunBlock]:
+        query = "SELECT outputs, arrays FROM blocks WHERE origin = ? ORDER BY id"
+        for listing, arrays in self._database.execute(query, (self._id(origin),)):
+            buffer, keys = io.BytesIO(arrays), dict(json.loads(listing))
+            samples, inputs, seconds = (np.load(buffer) for _ in range(3))
+            outputs = {name: np.load(buffer) for name in keys}
+            geometries = {name: self._geometry(key) for name, key in keys.items() if key}
+            yield RunBlock(samples, inputs, outputs, seconds, geometries)
 
     def restore_draws(self, key: str, values: FloatArray) -> int:
         """Fills the first rows with those drawn before under this key, and returns how many."""

@@ -4,13 +4,14 @@ A worker appends each finished run to its task's journal. The coordinator remove
 the store has its runs, so one that is still there after a crash holds runs to recover.
 """
 
+import itertools
 import json
 import os
 import uuid
 from pathlib import Path
 
 from queens_lite.store.database import Store
-from queens_lite.store.records import Origin, RunRecord, RunState
+from queens_lite.store.records import FieldRecord, Origin, RunRecord, RunState
 
 _WORTH_A_SYNC_SECONDS = 1.0
 
@@ -20,10 +21,11 @@ def new_journal(folder: Path, origin: Origin) -> Path:
 
 
 def append(journal: Path, record: RunRecord) -> None:
-    fields = [record.sample, record.key.hex(), record.inputs.hex(), *record[3:]]
+    fields = [[f.name, f.values.hex(), f.geometry.hex()] for f in record.fields]
+    entry = [record.sample, record.key.hex(), record.inputs.hex(), *record[3:10], *fields]
     with journal.open("ab") as file:
         # The leading line end fences off a line that a crash cut short.
-        file.write(b"\n" + json.dumps(fields).encode())
+        file.write(b"\n" + json.dumps(entry).encode())
         if (record.seconds or 0) > _WORTH_A_SYNC_SECONDS:
             file.flush()
             os.fsync(file.fileno())
@@ -43,10 +45,9 @@ def read(journal: Path) -> dict[bytes, RunRecord]:
             continue
         key = bytes.fromhex(key)
         if key not in records or records[key].state != RunState.SUCCEEDED:
-            outputs = tuple(names), tuple(values)
-            records[key] = RunRecord(
-                sample, key, bytes.fromhex(inputs), RunState(state), *outputs, *rest
-            )
+            fields = tuple(FieldRecord(name, *map(bytes.fromhex, data)) for name, *data in rest[4:])
+            head = sample, key, bytes.fromhex(inputs), RunState(state), tuple(names), tuple(values)
+            records[key] = RunRecord._make((*head, *rest[:4], fields))
     return records
 
 
@@ -57,7 +58,7 @@ def recover(folder: Path, store: Store) -> int:
         if not (journals := sorted(folder.glob(f"{origin.key}-*.jsonl"))):
             continue
         records = {key: record for journal in journals for key, record in read(journal).items()}
-        for stored in store.runs(origin):
+        for stored in itertools.chain.from_iterable(store.runs(origin)):
             if stored.state == RunState.SUCCEEDED or records.get(stored.key) == stored:
                 records.pop(stored.key, None)
         store.add(origin, records.values())

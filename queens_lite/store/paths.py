@@ -47,6 +47,34 @@ class OutputFolder:
         return self.root / "samples.csv"
 
     @property
+    def added_samples(self) -> Path:
+        return self.root / "added_samples.csv"
+
+    @property
+    def predictions(self) -> Path:
+        return self.root / "predictions.csv"
+
+    @property
+    def fields(self) -> Path:
+        return self.root / "fields.csv"
+
+    @property
+    def meshes(self) -> Path:
+        return self.root / "fields"
+
+    @property
+    def large_details(self) -> Path:
+        return self.root / "details.npz"
+
+    @property
+    def fit(self) -> Path:
+        return self.root / "fit.npz"
+
+    @property
+    def cache(self) -> Path:
+        return self.root / ".cache"
+
+    @property
     def failures(self) -> Path:
         return self.root / "failures.csv"
 

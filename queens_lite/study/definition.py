@@ -12,6 +12,7 @@ from pydantic import (
     Field,
     NonNegativeInt,
     PlainValidator,
+    PositiveFloat,
     PrivateAttr,
     ValidationInfo,
     field_validator,
@@ -30,6 +31,7 @@ from queens_lite.plugins.scheduler import Scheduler
 from queens_lite.queues.slurm import SubmitOptions
 from queens_lite.store.paths import OutputFolder
 from queens_lite.study.document import Document
+from queens_lite.study.questions import Questions
 
 RESERVED_NAMES = ("sample", "study_dir")
 
@@ -62,6 +64,8 @@ class ModelDefinition(Options):
     """Further attempts at a run that fails."""
     max_failed_fraction: float = Field(0.05, ge=0, le=1)
     """The study stops when more than this share of the model's runs fail."""
+    cost: PositiveFloat | None = None
+    """Core-seconds per run, for `budget` and the speed-up. Default: as measured."""
 
 
 class Study(Options):
@@ -78,6 +82,10 @@ class Study(Options):
     scheduler: AnyScheduler = Field("local", validate_default=True)
     """The default for every model."""
     models: dict[FolderName, ModelDefinition] = Field(min_length=1)
+    derived: dict[Text, Text] = Field(default_factory=dict)
+    """Further outputs, each an expression of outputs and inputs."""
+    units: dict[Text, Text] = Field(default_factory=dict)
+    """Of inputs and outputs, for the report."""
     iterator: AnyIterator
     statistics: Statistics = Field(default_factory=Statistics)
     report: bool = True
@@ -113,6 +121,11 @@ class Study(Options):
     def model_post_init(self, _context: Any) -> None:
         if not self.parameters and not self.samples:
             raise refusal([((), "the study has no inputs. Add `parameters` or `samples`.")])
+        try:
+            _ = self.space.computed
+        except ValueError as error:
+            raise refuse("parameters", str(error)) from None
+        _ = self.layout, self.questions
 
     def locate(self, document: Document, folder: Path, used_models: list[str]) -> None:
         self._document, self._folder, self._used_models = document, folder, used_models
@@ -132,12 +145,21 @@ class Study(Options):
 
     @cached_property
     def space(self) -> ParameterSpace:
-        return ParameterSpace(self.parameters, self.correlation)
+        given = self.samples.content[0].variables if self.samples else ()
+        return ParameterSpace(self.parameters, self.correlation, given)
+
+    @property
+    def layout(self) -> Layout:
+        return self.space.layout
 
     @cached_property
-    def layout(self) -> Layout:
-        given = self.samples.content[0].variables if self.samples else ()
-        return Layout((*given, *self.space.layout.variables))
+    def questions(self) -> Questions:
+        return Questions.read(self.derived, self.statistics.events)
+
+    def slips(self, model: str) -> list[str]:
+        """Likely mistakes in how the inputs reach a model."""
+        found = self.models[model].driver._warnings(self.layout)
+        return [f"Model '{model}': {warning}" for warning in found]
 
     def check_accepted(self, names: Iterable[str]) -> None:
         for name in (name for name in names if name not in self.models):

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 
+from queens_lite.parameters.computed import Computed
 from queens_lite.parameters.space import TYPES
 from queens_lite.plugins.options import Options
 from queens_lite.study.catalogue import catalogue
@@ -40,7 +41,7 @@ class _WithShorthands(GenerateJsonSchema):
 
 
 def study_schema() -> dict[str, Any]:
-    groups: dict[str, dict[str, Any]] = {"parameters": TYPES}
+    groups: dict[str, dict[str, Any]] = {"parameters": TYPES | {"expression": Computed}}
     for group in (*_SLOTS.values(), "parsers"):
         groups[group] = {name: p for name, p in catalogue(group).items() if isinstance(p, type)}
     classes: list[type[Options]] = [

@@ -158,8 +158,8 @@ def test_a_format_1_folder_opens_whole(released):
 def test_a_newer_store_is_refused_and_left_alone(released):
     path = released / "output/store.sqlite"
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 99")
     before = path.read_bytes()
-    with pytest.raises(InputError, match="format 2, from a newer queens-lite"):
+    with pytest.raises(InputError, match="format 99, from a newer queens-lite"):
         queens_lite.run(released / "study.yaml", released / "output")
     assert path.read_bytes() == before

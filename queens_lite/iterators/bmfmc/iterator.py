@@ -1,116 +1,132 @@
 """Bayesian multi-fidelity Monte Carlo: Algorithm 1 of Nitzler et al., on a study's models."""
 
-from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from queens_lite import bmfmc
-from queens_lite.common.arrays import FloatArray
+from queens_lite.bmfmc.interface import MIN_TRAIN
+from queens_lite.bmfmc.joint import Training
+from queens_lite.bmfmc.records import Posterior
 from queens_lite.common.errors import StudyFailed
 from queens_lite.common.inputs import Inputs
-from queens_lite.common.text import suggestion
+from queens_lite.iterators.bmfmc.analysis import Analysis
+from queens_lite.iterators.bmfmc.budget import LEAST_SAMPLES, Budget
 from queens_lite.iterators.bmfmc.options import BmfmcOptions, ReferenceFile
-from queens_lite.iterators.bmfmc.runs import LowFidelityRuns, TrainingPlan, TrainingRuns
+from queens_lite.iterators.bmfmc.prediction import Predictor
+from queens_lite.iterators.bmfmc.runs import Runs
+from queens_lite.iterators.context import FullContext
+from queens_lite.iterators.focus import Focus
+from queens_lite.iterators.indices import PickFreeze
+from queens_lite.iterators.options import full
+from queens_lite.iterators.quantities import Arrays, Outputs, Points
 from queens_lite.plugins.iterator import Findings, StudyContext
+
+_PLAIN_TRAINING_SHARE = 0.35
+_SHORTEST_TIMING_SECONDS = 1e-3
 
 
 class BmfmcIterator(BmfmcOptions):
     """An expensive model's output distributions, from many cheap runs and a few of its own."""
 
-    def run(self, study: StudyContext) -> Findings:
-        inputs = self.sample(study)
-        low = LowFidelityRuns(study, self, inputs)
-        plan = TrainingPlan(study, self, low)
-        references = self._references(study, inputs)
-
-        def analyse(num_train: int) -> dict[str, bmfmc.Posterior]:
-            training = plan.run(self.chain | {self.high_fidelity: num_train})
-            return {
-                output: self._fit(study, low, training, output, low_output).posterior(
-                    reference=references.get(output), **study.statistics.arguments(output)
-                )
-                for output, low_output in self._pairs(study, low, training).items()
-            }
-
-        if self.adaptive is None:
-            posteriors = analyse(self.num_train)
-        else:
-            posteriors = self.adaptive.refine(study, analyse, self.num_train)
-        for output, posterior in posteriors.items():
-            for warning in posterior.diagnostics.warnings:
-                study.warn(f"{output}: {warning}")
-        if references and (unmatched := [name for name in posteriors if name not in references]):
-            study.warn(
-                f"The reference has values of {', '.join(references)}, not of {unmatched[0]}."
-            )
-        return Findings(
-            {output: posterior.distribution for output, posterior in posteriors.items()},
-            {output: posterior.diagnostics for output, posterior in posteriors.items()},
-            _speed_up(low.seconds | plan.seconds, self.high_fidelity, len(low.inputs)),
-        )
-
     def sample(self, study: StudyContext) -> Inputs:
-        inputs = study.sample(self.num_samples, self.sampling, keep_earlier=True)
+        count = LEAST_SAMPLES if self.budget else self.num_samples
+        inputs = self.first_samples(study, self.high_fidelity, count, keep_earlier=True)
         self.check_against(study, inputs)
         return inputs
 
     def planned_runs(self, num_samples: int) -> dict[str, int]:
-        runs = dict.fromkeys(self.sampled_models, num_samples) | self.chain
+        if self.budget:
+            return {}
+        runs = dict.fromkeys(self.sampled_models, self.sampled_runs(num_samples)) | self.chain
         runs[self.high_fidelity] = self.num_train
         return runs | ({self.reference: num_samples} if isinstance(self.reference, str) else {})
 
-    def _fit(
-        self,
-        study: StudyContext,
-        low: LowFidelityRuns,
-        training: Mapping[str, TrainingRuns],
-        output: str,
-        low_output: str,
-    ) -> bmfmc.Fit:
-        levels = []
-        for model, runs in training.items():
-            name = output if output in runs.outputs else low_output
-            if name not in runs.outputs:
-                remedy = suggestion(output, runs.outputs)
-                raise study.refusal("chain", f"model '{model}' has no output '{output}'. {remedy}")
-            levels.append((runs.rows, runs.outputs[name]))
-        return bmfmc.fit_chain(
-            low.reduced,
-            low.predictors(low_output, *levels[0]),
-            levels,
-            method=self.method,
-            features=low.input_features,
-            ranking=self.ranking,
-            seed=study.seed,
+    def run(self, study: StudyContext) -> Findings:
+        context, inputs = full(study), self.sample(study)
+        references = self._references(study, inputs)
+        budget = Budget(context, self, self._runs_for_indices) if self.budget else None
+        focus: Focus | None = None
+        steps: dict[str, Posterior] = {}
+        if budget:
+            runs, training = budget.spend()
+        else:
+            runs = Runs(context, self, inputs)
+            if self.focus:
+                focus, training = self._focused(context, runs, len(inputs))
+            elif self.adaptive:
+                steps, training = self._refined(context, runs)
+            else:
+                training = runs.training(self.num_train)
+        speed_up = None if focus or self.existing else self._speed_up(context, len(runs.samples))
+        design = PickFreeze.run(context, self.sensitivity, runs.cheap.run)
+        found = Analysis(context, training, runs.samples).conclude(
+            self.high_fidelity, runs.pool, references, design, focus
+        )
+        diagnostics = {name: p.diagnostics for name, p in found.posteriors.items()}
+        for name, last in steps.items():
+            warnings = tuple(
+                dict.fromkeys([*diagnostics[name].warnings, *last.diagnostics.warnings])
+            )
+            diagnostics[name] = replace(
+                diagnostics[name], history=last.diagnostics.history, warnings=warnings
+            )
+        every: dict[str, Any] = {**diagnostics, **found.field_diagnostics}
+        for warning in [
+            *runs.warnings(),
+            *(f"{n}: {w}" for n, d in every.items() for w in d.warnings),
+        ]:
+            study.warn(warning)
+        if references and (unmatched := [name for name in diagnostics if name not in references]):
+            study.warn(
+                f"The reference has values of {', '.join(references)}, not of {unmatched[0]}."
+            )
+        if given := len(runs.existing.rows):
+            found.answers.notes.append(
+                f"{given} existing high-fidelity runs joined the training set."
+            )
+        if budget:
+            found.answers.notes.append(budget.conclude(found.posteriors))
+        return Findings(
+            {name: p.distribution for name, p in found.posteriors.items()} | found.derived,
+            every,
+            speed_up,
+            found.answers,
+            Predictor.of(context.definition, training, runs.pool),
         )
 
-    def _pairs(
-        self, study: StudyContext, low: LowFidelityRuns, training: Mapping[str, TrainingRuns]
-    ) -> dict[str, str]:
-        """The HF outputs to report, each with the LF output that predicts it."""
-        known = list(training[self.high_fidelity].outputs)
-        if self.outputs:
-            for name in self.outputs.keys() - set(known):
-                message = f"model '{self.high_fidelity}' has no output '{name}'."
-                raise study.refusal("outputs", f"{message} {suggestion(name, known)}")
-            return self.outputs
-        if len(known) == len(low.output_names) == 1:
-            return {known[0]: low.output_names[0]}
-        pairs = {name: name for name in known if name in low.output_names}
-        if not pairs:
-            raise study.refusal(
-                "outputs",
-                f"the models share no output name. Pair them, as in `outputs: {{{known[0]}: "
-                f"{low.output_names[0]}}}`. Finished runs are kept.",
-            )
-        if skipped := [name for name in known if name not in pairs]:
-            study.warn(
-                f"No low-fidelity output is named {', '.join(skipped)}, so there is no result for "
-                "it. Pair it with one under `outputs`."
-            )
-        return pairs
+    def _focused(self, study: FullContext, runs: Runs, num_plain: int) -> tuple[Focus, Training]:
+        assert self.focus and self.num_samples
+        plain = max(MIN_TRAIN, round(_PLAIN_TRAINING_SHARE * self.num_train))
+        # Raising num_train must not trade runs that are paid for, so the first share is kept.
+        note = f"focus/plain/{self.focus}"
+        study.remember(note, plain := min(plain, study.recall(note) or plain))
+        focus = Focus(study, self.focus, runs.cheap.run, runs.samples)
+        latest: list[Training] = []
 
-    def _references(self, study: StudyContext, inputs: Inputs) -> dict[str, FloatArray]:
+        def teach(points: Points) -> Outputs:
+            latest[:] = [runs.training(plain, points, exactly=True)]
+            return Analysis(study, latest[0], runs.samples).outputs
+
+        taken = max(plain, len(runs.existing.rows))
+        focus.run(self.num_samples - num_plain, max(0, self.num_train - taken), teach)
+        return focus, latest[0]
+
+    def _refined(self, study: FullContext, runs: Runs) -> tuple[dict[str, Posterior], Training]:
+        assert self.adaptive
+        latest: list[Training] = []
+
+        def analyse(num_train: int) -> dict[str, Posterior]:
+            latest[:] = [runs.training(num_train, exactly=True)]
+            if not (posteriors := Analysis(study, latest[0], runs.samples).posteriors()):
+                raise study.refusal(
+                    "adaptive", "it needs an output that is one number. Use `budget`."
+                )
+            return posteriors
+
+        return self.adaptive.refine(study, analyse, self.num_train), latest[0]
+
+    def _references(self, study: StudyContext, inputs: Inputs) -> Arrays:
         if self.reference is None:
             return {}
         if isinstance(self.reference, ReferenceFile):
@@ -118,12 +134,15 @@ class BmfmcIterator(BmfmcOptions):
         runs = study.model(self.reference).evaluate(inputs)
         if runs.succeeded.sum() < 2:
             raise StudyFailed(f"The reference model '{self.reference}' gave fewer than 2 values.")
-        return {name: values[runs.succeeded] for name, values in runs.outputs.items()}
+        return {name: v[runs.succeeded] for name, v in runs.outputs.items() if v.ndim == 1}
 
-
-def _speed_up(seconds: Mapping[str, FloatArray], high: str, num_samples: int) -> float | None:
-    """Against as many HF runs as there are samples; unknown if a model's run times are."""
-    if any(np.isnan(times).all() for times in seconds.values()):
-        return None
-    spent = sum(float(np.nanmean(times)) * len(times) for times in seconds.values())
-    return float(np.nanmean(seconds[high])) * num_samples / spent if spent else None
+    def _speed_up(self, study: FullContext, num_samples: int) -> float | None:
+        """Against as many HF runs as there are samples. Timings of next to nothing tell nothing."""
+        names = (self.high_fidelity, *self.sampled_models, *self.chain)
+        costs = [study.model(name).core_seconds() for name in names]
+        if any(np.isnan(seconds).all() for seconds in costs):
+            return None
+        high = float(np.nanmean(costs[0]))
+        if high < _SHORTEST_TIMING_SECONDS and study.definition.models[names[0]].cost is None:
+            return None
+        return high * num_samples / sum(float(np.nanmean(c)) * len(c) for c in costs)

@@ -19,26 +19,25 @@ from pydantic import (
 
 from queens_lite.bmfmc import Posterior, Target, refine
 from queens_lite.bmfmc.interface import MAX_TRAIN, MIN_TRAIN
+from queens_lite.bmfmc.joint import Settings
 from queens_lite.bmfmc.regression import find_regressor
 from queens_lite.common.arrays import FloatArray
 from queens_lite.common.inputs import Inputs
 from queens_lite.common.text import suggestion
-from queens_lite.plugins.iterator import Iterator, SampleCount, Sampling, StudyContext
+from queens_lite.iterators.bmfmc.existing import ExistingFile, Pairs
+from queens_lite.iterators.options import SamplingOptions, full
+from queens_lite.plugins.iterator import StudyContext
 from queens_lite.plugins.options import ModelName, Options, Text, as_list, refuse
 from queens_lite.tables import TableFile
 from queens_lite.tables.matching import output_column
 
 RunCount = Annotated[int, Field(ge=MIN_TRAIN, le=MAX_TRAIN)]
-
-
-def _as_mapping(given: object) -> object:
-    """A list of names stands for a mapping of each name to itself."""
-    if isinstance(given, dict) or given is None:
-        return given
-    return {str(name): name for name in (given if isinstance(given, list | tuple) else [given])}
-
-
-Pairs = Annotated[dict[Text, Text], BeforeValidator(_as_mapping, json_schema_input_type=Any)]
+_LEAST_FOCUSED_RUNS = 20
+_EXCLUDED = {
+    "budget": ("num_samples", "num_train", "adaptive", "chain", "focus"),
+    "focus": ("adaptive", "chain"),
+    "existing": ("chain",),
+}
 
 
 class ReferenceFile(TableFile):
@@ -139,23 +138,29 @@ def _model_or_file(given: object, info: ValidationInfo) -> Any:
     return TypeAdapter(kind).validate_python(given, context=info.context)
 
 
+def _stored_or_file(given: object, info: ValidationInfo) -> Any:
+    if isinstance(given, dict):
+        return ExistingFile.model_validate(given, context=info.context)
+    if given != "stored":
+        raise ValueError("write `stored` for this folder's runs, or {file: .., outputs: ..}.")
+    return given
+
+
+StoredOrFile = Annotated[Any, PlainValidator(_stored_or_file, json_schema_input_type=str | dict)]
 CountOrNames = Annotated[
     Any, PlainValidator(_count_or_names, json_schema_input_type=int | str | list[str])
 ]
 ModelOrFile = Annotated[Any, PlainValidator(_model_or_file, json_schema_input_type=str | dict)]
 
 
-class BmfmcOptions(Iterator):
+class BmfmcOptions(SamplingOptions):
     high_fidelity: ModelName
     low_fidelity: Annotated[list[ModelName], BeforeValidator(as_list), Field(min_length=1)]
     """One model, or several that are used side by side."""
     chain: dict[ModelName, RunCount] = Field(default_factory=dict)
     """Models between low and high fidelity, each with its number of runs."""
-    num_samples: SampleCount | None = None
-    """Low-fidelity runs. Default: all rows of `samples`."""
     num_train: RunCount = 50
     """High-fidelity runs; with `adaptive`, the most that may be run."""
-    sampling: Sampling = "random"
     method: Annotated[Text, AfterValidator(_installed_method)] = "auto"
     """auto, paper, or a regressor plugin."""
     outputs: Pairs | None = None
@@ -172,8 +177,22 @@ class BmfmcOptions(Iterator):
     adaptive: Adaptive | None = None
     reference: ModelOrFile = None
     """High-fidelity values to measure the error against: a model, or `{file, outputs}`."""
+    budget: PositiveFloat | None = None
+    """Core-hours to spend on both models, in place of `num_samples` and `num_train`."""
+    existing: StoredOrFile = None
+    """High-fidelity runs at other inputs: `stored` for this folder's, or `{file, outputs}`."""
+    emulate: bool = True
+    """Whether `auto` may learn the low-fidelity model too, to use many more samples."""
 
     def model_post_init(self, _context: Any) -> None:
+        given = {key for key in self.model_fields_set if getattr(self, key) not in (None, {})}
+        for key, excluded in _EXCLUDED.items():
+            for other in given & set(excluded) if key in given else ():
+                raise refuse(other, f"this cannot go with `{key}`. Remove one of them.")
+        if self.budget and isinstance(self.reference, str):
+            raise refuse("reference", "a model on all samples would pass the budget. Give a file.")
+        if self.focus and self.num_train < _LEAST_FOCUSED_RUNS:
+            raise refuse("num_train", f"`focus` needs {_LEAST_FOCUSED_RUNS} or more.")
         if self.high_fidelity in [*self.low_fidelity, *self.chain]:
             raise refuse("high_fidelity", "this model is a cheaper one too. Name another.")
         if not self.sampled_models:
@@ -199,13 +218,23 @@ class BmfmcOptions(Iterator):
         """The models that run on every sample."""
         return [name for name in dict.fromkeys(self.low_fidelity) if name not in self.chain]
 
+    def settings(self, seed: int) -> Settings:
+        count = self.features if isinstance(self.features, int) else None
+        return Settings(
+            self.method, seed, count, None, self.ranking, self.explained_variance, self.field_order
+        )
+
     def check_against(self, study: StudyContext, inputs: Inputs) -> None:
-        if problem := self._too_few(len(inputs)):
+        if not self.budget and (
+            problem := self._too_few(len(inputs) if not self.focus else self.num_samples or 0)
+        ):
             raise study.refusal(*problem)
         if not np.any(inputs.values != inputs.values[0]):
             raise study.refusal("type", "all samples are the same. Make a parameter random.")
         if self.adaptive:
             self.adaptive.target(study)
+        if isinstance(self.existing, ExistingFile):
+            self.existing.runs(full(study))
 
     def _too_few(self, num_samples: int) -> tuple[str, str] | None:
         for key, count in [

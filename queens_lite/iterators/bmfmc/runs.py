@@ -1,188 +1,163 @@
-"""The runs behind a BMFMC study: cheap ones on every sample, and a lasting plan for the others."""
+"""From the runs of a BMFMC study to the data that its fits learn from."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from queens_lite import bmfmc
-from queens_lite.bmfmc.inputs import standardise
-from queens_lite.bmfmc.interface import MIN_TRAIN, default_explained_variance
-from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.bmfmc.interface import MIN_TRAIN
+from queens_lite.bmfmc.joint import Level, Target, Training
 from queens_lite.common.errors import StudyFailed
 from queens_lite.common.inputs import Inputs
 from queens_lite.common.text import suggestion
+from queens_lite.iterators.bmfmc.cheap import CheapModels
+from queens_lite.iterators.bmfmc.existing import Existing, coverage_warning, existing_runs
 from queens_lite.iterators.bmfmc.options import BmfmcOptions
-from queens_lite.plugins.iterator import StudyContext
+from queens_lite.iterators.bmfmc.plan import TrainingPlan, TrainingRuns
+from queens_lite.iterators.context import FullContext
+from queens_lite.iterators.quantities import Arrays, Points
+
+_FURTHER_SAMPLES = 2**14
+_FURTHER_VALUES = 20_000_000
+_MOST_SOBOL_DIMENSIONS = 200
+_LEAST_SUCCESS = 0.98
 
 
-class LowFidelityRuns:
-    """The samples on which every cheap model succeeded, and what the regression may see of them."""
+class Runs:
+    def __init__(self, study: FullContext, options: BmfmcOptions, inputs: Inputs) -> None:
+        self._study, self._options = study, options
+        self.cheap = CheapModels(study, options)
+        self._earlier: tuple[Points, Arrays] | None = None
+        self.use(inputs)
+        if options.existing:
+            planned = self.samples.inputs[self._plan.taken()]
+            model = options.high_fidelity
+            self._earlier = existing_runs(study, options.existing, model, planned, self.cheap.run)
+            self.use(inputs)
 
-    def __init__(self, study: StudyContext, options: BmfmcOptions, inputs: Inputs) -> None:
-        runs = {name: study.model(name).evaluate(inputs) for name in options.sampled_models}
-        good = np.all([result.succeeded for result in runs.values()], axis=0)
-        if good.sum() < MIN_TRAIN:
-            raise StudyFailed(f"Only {good.sum()} low-fidelity samples succeeded. That is too few.")
-        self.inputs = inputs if good.all() else inputs[good]
-        self.seconds = {name: result.seconds for name, result in runs.items()}
-        self._columns = {
-            (model, name): values[good]
-            for model, result in runs.items()
-            for name, values in result.outputs.items()
-        }
-        self.output_names = list(dict.fromkeys(name for _, name in self._columns))
-        self.reduced = bmfmc.reduce_inputs(
-            _numeric(self.inputs),
-            explained_variance=options.explained_variance
-            or default_explained_variance(options.method),
-            order=options.field_order,
+    def use(self, inputs: Inputs) -> None:
+        """Runs the cheap models on these samples, which begin with any earlier ones."""
+        self.samples = self.cheap.on_samples(inputs)
+        self._is_whole = len(self.samples) >= _LEAST_SUCCESS * len(inputs)
+        self.existing = Existing.among(self.samples, *(self._earlier or (self.samples[:0], {})))
+        pool, given = self.existing.pool, self.existing.rows.tolist()
+        self._plan = TrainingPlan(
+            self._study, self._options, self.cheap, pool, len(self.samples), given
         )
-        self._wanted = list((options.outputs or {}).values())
-        for name in set(self._wanted) - set(self.output_names):
-            remedy = suggestion(name, self.output_names)
+        self._settings = self._options.settings(self._study.seed)
+        if isinstance(self._options.features, list):
+            self._settings = replace(
+                self._settings, features=self.cheap.input_features(self._plan.reduced)
+            )
+
+    def training(
+        self,
+        num_train: int,
+        focused: Points | None = None,
+        *,
+        exactly: bool = False,
+        most_runs: float = math.inf,
+    ) -> Training:
+        """With `num_train` HF runs, the existing ones included, and with runs at `focused` too."""
+        options, pool, high = self._options, self.existing.pool, self._options.high_fidelity
+        own = max(0, num_train - len(self.existing.rows))
+        if not exactly:  # Runs that the plan has paid for stay in use beside existing ones.
+            own = max(own, min(len(self._plan), num_train))
+        chain = self._plan.run(options.chain | {high: own}, most_runs)
+        parts = [chain.pop(high), TrainingRuns(self.existing.rows, self.existing.outputs)]
+        self._rows = np.concatenate([part.rows for part in parts])
+        if focused is not None and len(focused):
+            runs = self._study.model(high).evaluate(focused.inputs)
+            rows = len(pool) + np.flatnonzero(runs.succeeded)
+            parts.append(
+                TrainingRuns(rows, {n: v[runs.succeeded] for n, v in runs.outputs.items()})
+            )
+            pool = pool.joined(focused)
+        parts = [part for part in parts if len(part.rows)]
+        known = list(dict.fromkeys(name for part in parts for name in part.outputs))
+        targets = {}
+        for output, low_output in self._pairs(known).items():
+            levels = [self._chain_level(*item, output, low_output) for item in chain.items()]
+            levels.append(self._level(output, [part for part in parts if output in part.outputs]))
+            targets[output] = Target(*self.cheap.predictors(low_output, pool, levels[0]), levels)
+        self.pool = pool
+        further = self._further if self._emulates(targets) else None
+        return Training(
+            pool.inputs.numeric(), pool.outputs, len(self.samples), targets, self._settings, further
+        )
+
+    def _level(self, output: str, parts: list[TrainingRuns]) -> Level:
+        rows = np.concatenate([part.rows for part in parts])
+        if len(rows) < MIN_TRAIN:
+            raise StudyFailed(f"Only {len(rows)} high-fidelity runs gave '{output}': too few.")
+        if len({part.outputs[output].shape[1:] for part in parts}) > 1:
+            raise self._study.refusal("existing", f"'{output}' is a field, not a column.")
+        return Level(rows, np.concatenate([part.outputs[output] for part in parts]))
+
+    def _chain_level(self, model: str, runs: TrainingRuns, output: str, low_output: str) -> Level:
+        name = output if output in runs.outputs else low_output
+        if name not in runs.outputs:
+            remedy = suggestion(output, runs.outputs)
+            raise self._study.refusal(
+                "chain", f"model '{model}' has no output '{output}'. {remedy}"
+            )
+        if runs.outputs[name].ndim > 1:
+            raise self._study.refusal(
+                "chain", f"'{name}' is a field, and a chain takes numbers. List those in `outputs`."
+            )
+        return Level(runs.rows, runs.outputs[name])
+
+    def _pairs(self, known: list[str]) -> dict[str, str]:
+        """The HF outputs to report, each with the LF output that predicts it."""
+        options, study, low = self._options, self._study, self.cheap.output_names
+        if not known:
+            raise StudyFailed(f"No run of '{options.high_fidelity}' succeeded.")
+        if options.outputs:
+            for name in options.outputs.keys() - set(known):
+                message = f"model '{options.high_fidelity}' has no output '{name}'."
+                raise study.refusal("outputs", f"{message} {suggestion(name, known)}")
+            return options.outputs
+        if len(known) == len(low) == 1:
+            return {known[0]: low[0]}
+        pairs = {name: name for name in known if name in low}
+        if not pairs:
             raise study.refusal(
-                "outputs", f"no low-fidelity model has an output '{name}'. {remedy}"
+                "outputs",
+                f"the models share no output name. Pair them, as in `outputs: {{{known[0]}: "
+                f"{low[0]}}}`. Finished runs are kept.",
             )
-        self.input_features: int | list[str] | None = options.features
-        self._extras: list[str] = []
-        if isinstance(options.features, list):
-            self._split_features(study, options.features)
+        if skipped := [name for name in known if name not in pairs]:
+            study.warn(
+                f"No low-fidelity output is named {', '.join(skipped)}, so there is no result for "
+                "it. Pair it with one under `outputs`."
+            )
+        return pairs
 
-    def _split_features(self, study: StudyContext, names: list[str]) -> None:
-        variables = [variable.name for variable in self.inputs.layout.variables]
-        known = [*variables, *self.reduced.names, *self.output_names]
-        for name in set(names) - set(known):
-            message = f"'{name}' is no input and no low-fidelity output. {suggestion(name, known)}"
-            raise study.refusal("features", message)
-        self._extras = [name for name in names if name in self.output_names]
-        self.input_features = [
-            column
-            for column, source in zip(self.reduced.names, self.reduced.sources, strict=True)
-            if {column, source, source.partition(" = ")[0]} & set(names)
+    def _emulates(self, targets: dict[str, Target]) -> bool:
+        """Not where LF often fails, since no emulator knows what it would have given there."""
+        options, has_numbers = self._options, not all(t.is_field for t in targets.values())
+        is_wanted = options.emulate and options.method == "auto" and has_numbers
+        can_draw = bool(self._study.definition.space.random) and self._is_whole
+        return is_wanted and can_draw and len(self.samples) < 2 * self._further_count
+
+    @property
+    def _further_count(self) -> int:
+        return min(_FURTHER_SAMPLES, _FURTHER_VALUES // max(1, self.samples.inputs.values.shape[1]))
+
+    @cached_property
+    def _further(self) -> Arrays:
+        space, count = self._study.definition.space, self._further_count
+        is_small = sum(space.dimensions.values()) <= _MOST_SOBOL_DIMENSIONS
+        values = space.draw(count, "sobol" if is_small else "latin_hypercube", self._study.seed + 2)
+        return Inputs(space.layout, values, np.arange(count)).numeric()
+
+    def warnings(self) -> list[str]:
+        """About the latest `training`."""
+        every = replace(self.existing, rows=self._rows)
+        gaps = list(every.gaps(len(self.samples))) if len(self.existing.rows) else []
+        found = [
+            coverage_warning(gaps, len(self._rows)) if gaps else None,
+            self._plan.failure_warning(),
         ]
-
-    def guides(self) -> dict[str, FloatArray]:
-        """The outputs that the training design must serve."""
-        main = [name for name in self.output_names if name not in self._extras]
-        return self._named(self._wanted or main or self.output_names)
-
-    def predictors(self, output: str, rows: IndexArray, high: FloatArray) -> dict[str, FloatArray]:
-        """This output of every cheap model, the closest to HF first, and the named extras."""
-        columns = self._named([output])
-        match = {k: abs(standardise(v[rows]) @ standardise(high)) for k, v in columns.items()}
-        ordered = {key: columns[key] for key in sorted(columns, key=lambda key: -match[key])}
-        return ordered | self._named(self._extras)
-
-    def _named(self, names: list[str]) -> dict[str, FloatArray]:
-        return {
-            f"{m}.{name}": values for (m, name), values in self._columns.items() if name in names
-        }
-
-
-def _numeric(inputs: Inputs) -> dict[str, FloatArray]:
-    """A choice among words has no order, so each word becomes a column of zeros and ones."""
-    arrays = {}
-    for variable in inputs.layout.variables:
-        cells = inputs.values[:, inputs.layout.columns[variable.name]]
-        if variable.labels is not None:
-            for place, label in enumerate(variable.labels[:50]):
-                arrays[f"{variable.name} = {label}"] = (cells[:, 0] == place).astype(float)
-        elif cells.size:
-            arrays[variable.name] = cells if variable.is_field else cells[:, 0]
-    return arrays
-
-
-@dataclass(frozen=True)
-class TrainingRuns:
-    """One model's successful runs, at these rows of the low-fidelity samples."""
-
-    rows: IndexArray
-    outputs: dict[str, FloatArray]
-
-
-class TrainingPlan:
-    """Which samples get the expensive runs. It is stored before they start, and only ever grows.
-
-    So a study that was killed, or that gains samples or training points, keeps its earlier choice.
-    The plan is a list of slots. A slot holds a sample, then the neighbours that replaced it.
-    """
-
-    def __init__(self, study: StudyContext, options: BmfmcOptions, low: LowFidelityRuns) -> None:
-        self._study, self._options, self._low = study, options, low
-        self._note = f"plan/{options.design or 'default'}"
-        self._failed: set[int] = set()
-        self._slots: list[list[int]] = []
-        self._dormant = []  # slots of samples that this study lacks; a later one may have them
-        self.seconds: dict[str, FloatArray] = {}
-        for slot in study.recall(self._note) or []:
-            rows = [row for sample, key in slot if (row := self._find(sample, key)) is not None]
-            if rows and not set(rows) & set(self._taken()):
-                self._slots.append(rows)
-            else:
-                self._dormant.append(slot)
-
-    def run(self, counts: Mapping[str, int]) -> dict[str, TrainingRuns]:
-        """Run each model on its number of leading slots, the one with the most runs first."""
-        self._grow(max(counts.values()))
-        while True:
-            done = {}
-            for model, count in sorted(counts.items(), key=lambda item: -item[1]):
-                rows = np.array(self._current(count), dtype=np.intp)
-                if len(rows) < MIN_TRAIN:
-                    raise StudyFailed(f"Only {len(rows)} runs of '{model}' succeeded: too few.")
-                runs = self._study.model(model).evaluate(self._low.inputs[rows])
-                if not runs.succeeded.all():
-                    self._replace(rows[~runs.succeeded].tolist())
-                    break
-                done[model] = TrainingRuns(rows, runs.outputs)
-                self.seconds[model] = runs.seconds
-            else:
-                return done
-
-    def _find(self, sample: int, key: str) -> int | None:
-        samples = self._low.inputs.samples
-        row = min(int(np.searchsorted(samples, sample)), len(samples) - 1)
-        return row if self._entry(row) == [sample, key] else None
-
-    def _entry(self, row: int) -> list[int | str]:
-        one = self._low.inputs[[row]]
-        return [int(one.samples[0]), one.keys()[0].hex()]
-
-    def _taken(self) -> list[int]:
-        return [row for slot in self._slots for row in slot]
-
-    def _current(self, count: int) -> list[int]:
-        alive = ([row for row in slot if row not in self._failed] for slot in self._slots[:count])
-        return [rows[0] for rows in alive if rows]
-
-    def _grow(self, count: int) -> None:
-        taken, options = self._taken(), self._options
-        missing = min(count - len(self._slots), len(self._low.inputs) - len(taken))
-        if missing > 0:
-            rows = bmfmc.choose_training_samples(
-                self._low.reduced,
-                self._low.guides(),
-                len(taken) + missing,
-                method=options.method,
-                design=options.design,
-                ranking=options.ranking or "linear",
-                keep=taken,
-                seed=self._study.seed,
-            )
-            self._slots += [[row] for row in rows[len(taken) :].tolist()]
-            self._save()
-
-    def _replace(self, failed: list[int]) -> None:
-        self._failed.update(failed)
-        for slot in self._slots:
-            if slot[-1] in failed:
-                low = self._low
-                slot += bmfmc.nearest_samples(
-                    low.reduced, low.guides(), slot[:1], self._taken()
-                ).tolist()
-        self._save()
-
-    def _save(self) -> None:
-        slots = [[self._entry(row) for row in slot] for slot in self._slots]
-        self._study.remember(self._note, slots + self._dormant)
+        return [warning for warning in found if warning]

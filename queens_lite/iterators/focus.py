@@ -1,0 +1,189 @@
+"""`focus`: runs that go where one event is decided."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from queens_lite.common.arrays import BoolArray, FloatArray
+from queens_lite.common.codec import decode, encode
+from queens_lite.common.digests import digest
+from queens_lite.common.text import suggestion
+from queens_lite.iterators.context import FullContext
+from queens_lite.iterators.quantities import Outputs, Points, Runner
+from queens_lite.parameters.expressions import one_each
+from queens_lite.statistics import importance
+from queens_lite.statistics.estimates import Estimate
+from queens_lite.system import activity
+from queens_lite.system.threads import single_threaded
+
+PLAIN_SHARE = 0.2
+"""Of the samples, for all other statistics."""
+LEAST_SAMPLES = 1000
+_STAGES = 8
+_LEAST_STAGE = 50
+_FEW_POINTS = 20
+# By the share of the cheap runs that is spent, the share of the expensive ones that is due.
+_SCHEDULE = ((0.37, 0.2), (0.49, 0.45), (0.62, 0.7), (0.87, 1.0))
+Teacher = Callable[[Points], Outputs]
+"""The outputs as they are known once the expensive model has run at these points too."""
+
+
+def plain_samples(study: FullContext, event: str | None, num_samples: int | None) -> int | None:
+    """How many of the samples follow the inputs' own distributions."""
+    if event is None:
+        return num_samples
+    if event not in (events := study.statistics.events):
+        raise study.refusal(
+            "focus", f"'{event}' is not in statistics.events. {suggestion(event, events)}"
+        )
+    if not study.definition.space.random:
+        raise study.refusal("focus", "it needs random `parameters` to draw from.")
+    if num_samples is None or num_samples < LEAST_SAMPLES:
+        raise study.refusal("focus", f"it needs num_samples of {LEAST_SAMPLES:,} or more.")
+    return round(PLAIN_SHARE * num_samples)
+
+
+@dataclass(frozen=True)
+class _Stage:
+    proposal: importance.Proposal
+    size: int
+    condition: str
+
+
+class Focus:
+    """Its stages and its choice of expensive runs are stored before they run, and only grow."""
+
+    def __init__(self, study: FullContext, event: str, runner: Runner, samples: Points) -> None:
+        self._study, self.event, self._runner = study, event, runner
+        self._condition = study.definition.questions.events[event]
+        space = study.definition.space
+        self._note = f"focus/{digest([event, space.fingerprint(), study.seed])}"
+        self._stored: dict[str, list[Any]] = study.recall(self._note) or {"stages": [], "picks": []}
+        self._stages: list[_Stage] = []
+        self._scores = np.empty((0, sum(space.dimensions.values())))
+        self.succeeded: BoolArray = np.empty(0, bool)
+        self.points = samples[:0]
+        self._picks: list[int] = []
+        """Among all of its points, failed ones included."""
+
+    def run(self, num_cheap: int, num_expensive: int, teach: Teacher) -> Outputs:
+        for entry in self._stored["stages"]:
+            if len(self._scores) + (stage := decode(_Stage, entry)).size > num_cheap:
+                break
+            self._run_stage(stage)
+        stored = [pick for pick in self._stored["picks"] if pick < len(self._scores)]
+        self._picks = [pick for pick in stored if self.succeeded[pick]][:num_expensive]
+        outputs = teach(self._picked())
+        while True:
+            left = num_cheap - len(self._scores)
+            spent = 1 if left < _LEAST_STAGE else 1 - left / num_cheap
+            due = round(num_expensive * max([0, *(d for s, d in _SCHEDULE if spent >= s)]))
+            if len(self._picks) < min(due, len(self.points)):
+                self._pick(outputs, due - len(self._picks))
+                outputs = teach(self._picked())
+            elif left >= _LEAST_STAGE:
+                self._add_stage(outputs, min(left, -(-num_cheap // _STAGES)))
+            else:
+                return outputs
+
+    def _run_stage(self, stage: _Stage) -> None:
+        space, number = self._study.definition.space, len(self._stages)
+
+        def make() -> FloatArray:
+            scores = stage.proposal.draw(
+                stage.size, np.random.default_rng([self._study.seed, 5, number])
+            )
+            return np.hstack([scores, space.from_scores(scores)])
+
+        width = self._scores.shape[1] + len(space.layout.column_names)
+        kept = self._study.kept([self._note, encode(stage)], (stage.size, width), make)
+        scores, values = np.hsplit(kept, [self._scores.shape[1]])
+        points, succeeded = self._runner(self._study.add_rows(values))
+        self._stages.append(stage)
+        self._scores, self.succeeded = (
+            np.vstack([self._scores, scores]),
+            np.r_[self.succeeded, succeeded],
+        )
+        self.points = self.points.joined(points)
+
+    def _add_stage(self, outputs: Outputs, size: int) -> None:
+        proposal = importance.Proposal.nominal(self._scores.shape[1])
+        if self._stages:
+            with activity.step(f"Aiming at the event {self.event}"), single_threaded():
+                margins, gaps = self._margins(outputs, 32)
+                latest = np.flatnonzero(self.succeeded) >= len(self._scores) - self._stages[-1].size
+                rng = np.random.default_rng([self._study.seed, 6, len(self._stages)])
+                proposal = importance.next_proposal(
+                    self._scores[self.succeeded],
+                    self._weights(),
+                    margins,
+                    gaps,
+                    latest | ~latest.any(),
+                    rng,
+                )
+        stage = _Stage(proposal, size, self._condition.text)
+        # What a larger study had stored after this place belongs to other points.
+        picks = [pick for pick in self._stored["picks"] if pick < len(self._scores)]
+        self._stored = {"stages": encode([*self._stages, stage]), "picks": picks}
+        self._study.remember(self._note, self._stored)
+        self._run_stage(stage)
+
+    def _pick(self, outputs: Outputs, count: int) -> None:
+        places = np.flatnonzero(self.succeeded)
+        with activity.step(f"Aiming at the event {self.event}"), single_threaded():
+            along = self._scores[places] @ self._stages[-1].proposal.basis
+            taken = np.searchsorted(places, self._picks).tolist()
+            rows = importance.undecided_points(
+                along, self._weights(), self._margins(outputs, 64)[0], taken, count
+            )
+        self._picks += places[rows].tolist()
+        self._stored["picks"] = list(dict.fromkeys([*self._picks, *self._stored["picks"]]))
+        self._study.remember(self._note, self._stored)
+
+    def _picked(self) -> Points:
+        return self.points[np.searchsorted(np.flatnonzero(self.succeeded), self._picks)]
+
+    def _weights(self) -> FloatArray:
+        proposals, sizes = [s.proposal for s in self._stages], [s.size for s in self._stages]
+        return importance.log_weights(self._scores[self.succeeded], proposals, sizes)
+
+    def _margins(self, outputs: Outputs, most: int) -> tuple[FloatArray, FloatArray]:
+        """Draws [draw, point] of the event's margin, and the mean gaps [comparison, point]."""
+        size, condition = len(self.points), self._condition
+        first = max(2, int(self.succeeded[: self._stages[0].size].sum()))
+        count = outputs.affordable_draws([self.event], self.points, most)
+        scales: list[float] = []
+        margins, total = [], np.zeros(1)
+        for variables in outputs.variables([condition], self.points, count):
+            gaps = np.nan_to_num([one_each(gap, size) for gap in condition.gaps(variables)])
+            scales = scales or [float(np.std(gap[:first])) or 1.0 for gap in gaps]
+            margins.append(one_each(condition.margin(variables, scales), size))
+            total = total + gaps
+        found = np.array(margins)
+        found[np.isnan(found)] = min(-1.0, np.nanmin(found, initial=0))
+        return found.clip(-1e100, 1e100), total / len(found)
+
+    def identity(self) -> object:
+        """All that `conclude` depends on beside the outputs."""
+        return self._stages, self.points.outputs, self.succeeded.astype(float)
+
+    def conclude(self, outputs: Outputs) -> tuple[Estimate, list[str]]:
+        """The event's probability, and warnings."""
+        count = outputs.affordable_draws([self.event], self.points, 256)
+        hits = outputs.values([self.event], self.points, count)[self.event] == 1
+        margins = (
+            np.where(hits, 1.0, -1.0) if hits.any() else self._margins(outputs, 32)[0].clip(max=0)
+        )
+        level, rng = self._study.statistics.credible_level, np.random.default_rng(self._study.seed)
+        estimate, worth = importance.weighted_probability(self._weights(), margins, level, rng)
+        warnings = []
+        if worth < _FEW_POINTS:
+            aimed_at = self._stages[-1].condition
+            cause = "" if aimed_at == self._condition.text else f" They were aimed at {aimed_at}."
+            warnings.append(
+                f"{self.event}: The focused runs hardly reach this event, so its interval may be "
+                f"too narrow.{cause} Raise num_samples to add runs that aim at it."
+            )
+        return estimate, warnings

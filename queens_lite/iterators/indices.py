@@ -1,0 +1,137 @@
+"""Which input matters: the runs and the inputs behind a study's Sobol indices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from queens_lite.common.arrays import BoolArray, FloatArray, thinned
+from queens_lite.common.inputs import Inputs
+from queens_lite.common.limits import MAX_SAMPLE_VALUES, MAX_SAMPLES
+from queens_lite.common.text import listed
+from queens_lite.iterators.context import FullContext
+from queens_lite.iterators.quantities import Outputs, Points, Runner
+from queens_lite.statistics.answers import Sensitivity
+
+_LEAST_SAMPLES = 50
+_MOST_ROWS = 20_000
+_MOST_CELLS = 2_000_000
+_DRAWS = 64
+
+
+@dataclass(frozen=True)
+class PickFreeze:
+    """The runs for total indices."""
+
+    points: Points
+    succeeded: BoolArray
+    """[block, base sample], in the blocks of `statistics.sensitivity.pick_freeze`."""
+
+    @staticmethod
+    def size(study: FullContext, base: int | None) -> int:
+        """The number of runs. Refuses a study that cannot have them."""
+        space = study.definition.space
+        if base is None:
+            return 0
+        if not space.random:
+            raise study.refusal(
+                "sensitivity",
+                "total indices need random `parameters` to draw from. Remove this key: "
+                "first-order indices come with every study.",
+            )
+        if space.correlation:
+            raise study.refusal(
+                "sensitivity",
+                "total indices need independent inputs, and this study has a `correlation`. "
+                "Remove this key: first-order indices come with every study.",
+            )
+        count = base * (len(space.random) + 2)
+        if count > MAX_SAMPLES or count * len(space.layout.column_names) > MAX_SAMPLE_VALUES:
+            raise study.refusal("sensitivity", f"its {count:,} runs are past the limits. Lower it.")
+        return count
+
+    @staticmethod
+    def run(study: FullContext, base: int | None, runner: Runner) -> "PickFreeze | None":
+        if base is None:
+            return None
+        space = study.definition.space
+
+        def pairs() -> FloatArray:
+            both = space.uniform(base, "sobol", study.seed + 1, copies=2)
+            halves = [{n: np.hsplit(u, 2)[half] for n, u in both.items()} for half in (0, 1)]
+            return np.hstack([space.from_uniform(half) for half in halves])
+
+        a, b = np.hsplit(
+            study.kept("pick-freeze", (base, 2 * len(space.layout.column_names)), pairs), 2
+        )
+        blocks = np.array([a, b, *[a] * len(space.random)])
+        for block, name in zip(blocks[2:], space.random, strict=True):
+            block[:, space.layout.columns[name]] = b[:, space.layout.columns[name]]
+        points, succeeded = runner(study.add_rows(space.completed(blocks.reshape(-1, a.shape[1]))))
+        return PickFreeze(points, succeeded.reshape(-1, base))
+
+
+def indices_of(
+    name: str, outputs: Outputs, samples: Points, design: PickFreeze | None
+) -> dict[str, Sensitivity]:
+    """By input, the most important first. Nothing where the samples are too few to tell."""
+    from queens_lite.statistics.sensitivity import first_order, pick_freeze
+
+    study, points = outputs.study, design.points if design else _some(samples)
+    if len(points) < _LEAST_SAMPLES and not design:
+        return {}
+    draws = outputs.values([name], points, outputs.affordable_draws([name], points, _DRAWS))[name]
+    if not np.isfinite(draws).all() or not np.ptp(draws, axis=1).all():
+        return {}
+    level = study.statistics.credible_level
+    if design:
+        blocks = np.full((len(draws), *design.succeeded.shape), np.nan)
+        blocks[:, design.succeeded] = draws
+        random = list(study.definition.space.random)
+        found = pick_freeze(random, blocks, level, np.random.default_rng(study.seed))
+    else:
+        shares = first_order(_sources(points.inputs), draws, level)
+        found = {source: Sensitivity(share) for source, share in shares.items()}
+    return dict(
+        sorted(found.items(), key=lambda item: -(item[1].total or item[1].first_order).estimate)
+    )
+
+
+def _some(samples: Points) -> Points:
+    most = int(
+        np.clip(_MOST_CELLS // max(1, len(_sources(samples.inputs[:100]))), 4000, _MOST_ROWS)
+    )
+    return samples if len(samples) <= most else samples[thinned(len(samples), most)]
+
+
+def _sources(inputs: Inputs) -> dict[str, FloatArray]:
+    """The inputs that vary by themselves. A field is one input."""
+    sources = {}
+    for variable in inputs.layout.variables:
+        cells = inputs.values[:, inputs.layout.columns[variable.name]]
+        if not variable.computed_from and (cells != cells[:1]).any():
+            sources[variable.name] = cells if variable.is_field else cells[:, 0]
+    return sources
+
+
+def dependence_note(study: FullContext, samples: Points) -> str | None:
+    """What first-order indices mean where the inputs are not independent."""
+    if (correlation := study.definition.correlation) is not None:
+        names = correlation.parameters
+    elif study.definition.samples:
+        scalars = {n: v for n, v in _sources(_some(samples).inputs).items() if v.ndim == 1}
+        if len(scalars) < 2:
+            return None
+        strengths = np.abs(np.corrcoef(list(scalars.values())) - np.eye(len(scalars))).max(axis=0)
+        limit = 0.1 + 4 / len(samples) ** 0.5
+        names = [
+            name for name, strength in zip(scalars, strengths, strict=True) if strength > limit
+        ]
+    else:
+        return None
+    if not names:
+        return None
+    return (
+        f"The inputs {listed(names)} are correlated. The first-order index of each includes what "
+        "it shares with the others, so the indices can add up to more than 1, and an input can "
+        "have an index without any effect of its own."
+    )

@@ -1,0 +1,118 @@
+"""Outputs, derived outputs and events at any points, as draws. A model that was run has one."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from queens_lite.common.arrays import BoolArray, FloatArray, IndexArray
+from queens_lite.common.inputs import Inputs
+from queens_lite.iterators.context import FullContext
+from queens_lite.parameters.expressions import Expression, as_columns, one_each
+from queens_lite.system import activity
+
+Arrays = dict[str, FloatArray]
+
+
+@dataclass(frozen=True)
+class Points:
+    """Inputs at which the cheap models ran, or in Monte Carlo the only one, with their outputs."""
+
+    inputs: Inputs
+    outputs: Arrays
+
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+    def __getitem__(self, rows: slice | IndexArray | BoolArray) -> "Points":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
+        return Points(self.inputs[rows], {name: v[rows] for name, v in self.outputs.items()})
+
+    def joined(self, other: "Points") -> "Points":
+        if not len(other):
+            return self
+        outputs = {n: np.concatenate([v, other.outputs[n]]) for n, v in self.outputs.items()}
+        return Points(self.inputs.joined(other.inputs), outputs)
+
+
+Runner = Callable[[Inputs], tuple[Points, BoolArray]]
+"""Runs the cheap models. Gives the points at which they succeeded, and which those are."""
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The outputs that a study is about."""
+
+    study: FullContext
+    sizes: dict[str, int]
+    """The number of values of each: 1, or a field's points."""
+    draws: Callable[[Sequence[str], Points, int], Iterator[Arrays]]
+    """Yields up to that many joint draws of these outputs."""
+
+    @staticmethod
+    def as_run(study: FullContext, points: Points) -> "Outputs":
+        """Those of the model that ran at these points, and at any that are asked for later."""
+
+        def draws(names: Sequence[str], at: Points, _count: int) -> Iterator[Arrays]:
+            yield {name: at.outputs[name] for name in names}
+
+        return Outputs(study, {n: math.prod(v.shape[1:]) for n, v in points.outputs.items()}, draws)
+
+    def values(self, names: Sequence[str], points: Points, count: int) -> Arrays:
+        """Draws [draw, point] of scalar outputs, derived outputs or events."""
+        asked = self.study.definition.questions.all
+        found: dict[str, list[FloatArray]] = {name: [] for name in names}
+        expressions = [asked[name] for name in names if name in asked]
+        plain = [name for name in names if name not in asked]
+        for variables in self.variables(expressions, points, count, plain):
+            for name in names:
+                try:
+                    value = asked[name](variables) if name in asked else variables[name]
+                    found[name].append(one_each(value, len(points)))
+                except ValueError as error:
+                    problem = self.study.definition.questions.problem(name, str(error))
+                    raise self.study.definition.document.error([problem]) from None
+        return {name: np.array(rows) for name, rows in found.items()}
+
+    def variables(
+        self,
+        expressions: Sequence[Expression],
+        points: Points,
+        count: int,
+        also: Sequence[str] = (),
+    ) -> Iterator[Mapping[str, Any]]:
+        """For each draw, all that these expressions name, with a row per point."""
+        inputs: dict[str, Any] = {}
+        for expression in expressions:
+            inputs |= as_columns(expression, points.inputs.arrays(expression.names))
+        named = {*also, *(name for expression in expressions for name in expression.names)}
+        names = [name for name in self.sizes if name in named]
+        for done, draw in enumerate(self.draws(names, points, count) if names else [{}], 1):
+            yield inputs | {name: values.reshape(len(points), -1) for name, values in draw.items()}
+            activity.advance(done, count)
+
+    def affordable_draws(self, names: Sequence[str], points: Points, most: int) -> int:
+        """Fewer where there are very many samples, or large fields to reduce."""
+        asked = self.study.definition.questions.all
+        used = {n for name in names for n in (asked[name].names if name in asked else [name])}
+        width = sum(20 + self.sizes[name] for name in used if name in self.sizes)
+        return int(np.clip(5e8 / (max(width, 20) * len(points)), 32, most)) // 8 * 8
+
+
+def check_questions(study: FullContext, outputs: list[str] | None) -> None:
+    """Refuses a derived output or an event that names what the study lacks, once that is known."""
+    definition = study.definition
+    inputs = [variable.name for variable in definition.layout.variables]
+    if outputs is not None and (problems := definition.questions.problems(inputs, outputs)):
+        raise definition.document.error(problems)
+
+
+def declared_outputs(study: FullContext, model: str) -> list[str] | None:
+    """Those that the driver's block names. A function shows its outputs only when it runs."""
+    driver = study.definition.models[model].driver
+    declared = getattr(driver, "outputs", None)
+    is_built_in = type(driver).__module__.startswith("queens_lite.")
+    return list(declared) if is_built_in and isinstance(declared, dict) else None

@@ -1,0 +1,31 @@
+"""What is estimated beyond the distributions of scalar outputs."""
+
+from dataclasses import dataclass, field
+
+from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.statistics.estimates import Estimate
+from queens_lite.statistics.fields import FieldDistribution
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """One input's Sobol indices: its share of an output's variance alone, and with interactions."""
+
+    first_order: Estimate
+    total: Estimate | None = None
+
+
+@dataclass(frozen=True)
+class Answers:
+    model: str
+    """The one whose outputs they are about."""
+    fields: dict[str, FieldDistribution] = field(default_factory=dict)
+    events: dict[str, Estimate] = field(default_factory=dict)
+    sensitivity: dict[str, dict[str, Sensitivity]] = field(default_factory=dict)
+    """By output, then by input."""
+    predictions: dict[str, FloatArray] = field(default_factory=dict)
+    """By scalar output: rows of the estimate and of its lower and upper end, at `samples`."""
+    samples: IndexArray | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    is_sample: bool = True

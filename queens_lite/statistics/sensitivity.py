@@ -1,0 +1,120 @@
+"""Sobol indices from draws [draw, sample] of an output. Monte Carlo has a single draw.
+
+The share of the variance on which the draws disagree could belong to any input, so it widens
+every interval.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import ndtri
+
+from queens_lite.common.arrays import FloatArray
+from queens_lite.statistics.answers import Sensitivity
+from queens_lite.statistics.estimates import Estimate
+
+_BOOTSTRAP_DRAWS = 512
+_MOST_KNOTS = 24
+_MOST_FIELD_POINTS = 300
+
+
+def first_order(
+    inputs: Mapping[str, FloatArray], draws: FloatArray, credible_level: float
+) -> dict[str, Estimate]:
+    """Var(E[y | x]) / Var(y) for each input, from any sample, by a regression on that input.
+
+    For a field the regression cannot hold every interaction between its points, so its interval
+    reaches up to all that the other inputs leave.
+    """
+    size, unknown = draws.shape[1], _disagreement(draws)
+    y = draws - draws.mean(axis=1, keepdims=True)
+    y /= np.maximum(y.std(axis=1, keepdims=True), 1e-300)
+    z, found = float(ndtri((1 + credible_level) / 2)), {}
+    for name, values in inputs.items():
+        basis = _orthonormal(_curves(values) if values.ndim == 1 else _field_terms(values, y))
+        weights, terms = y @ basis, basis.shape[1]
+        # R², less what that many terms explain by chance.
+        shares = 1 - (1 - np.sum(weights**2, axis=1) / size) * (size - 1) / (size - 1 - terms)
+        share = float(shares.mean())
+        influence = (1 - share) * y[0] ** 2 - (y[0] - basis @ weights[0]) ** 2
+        variance = shares.var() + influence.var() / size + 2 * terms * ((1 - share) / size) ** 2
+        margin = z * variance**0.5
+        found[name] = _bounded(share, share - margin - unknown, share + margin + unknown)
+    for name in (name for name, values in inputs.items() if values.ndim > 1):
+        left = 1 - sum(other.lower for key, other in found.items() if key != name)
+        found[name] = _bounded(
+            found[name].estimate, found[name].lower, max(found[name].upper, left)
+        )
+    return {name: Estimate(1.0, 1.0, 1.0) for name in found} if len(found) == 1 else found
+
+
+def pick_freeze(
+    names: list[str], draws: FloatArray, credible_level: float, rng: np.random.Generator
+) -> dict[str, Sensitivity]:
+    """Both indices from draws [draw, block, base sample], with NaN for failed runs.
+
+    The blocks are the samples A and B, and then for each input A with that input from B. The
+    estimators are those of Saltelli et al. (2010) and of Jansen (1999).
+    """
+    draws = draws[:, :, np.isfinite(draws[:, :2]).all(axis=(0, 1))]
+    size, unknown = draws.shape[2], _disagreement(draws[:, :2].reshape(len(draws), -1))
+    first, total = _indices(draws.mean(axis=0), np.ones((1, size)))[:, 0]
+    repeats = -(-_BOOTSTRAP_DRAWS // len(draws))
+    resampled = np.hstack([_indices(y, rng.standard_exponential((repeats, size))) for y in draws])
+    tail = (1 - credible_level) / 2
+    lower, upper = np.quantile(resampled, [tail, 1 - tail], axis=1)
+    return {
+        name: Sensitivity(
+            _bounded(first[i] * (1 - unknown), lower[0, i] - unknown, upper[0, i] + unknown),
+            # A draw's scatter is new at each point, so its total index holds all of it already.
+            _bounded(total[i], lower[1, i] - unknown, upper[1, i]),
+        )
+        for i, name in enumerate(names)
+    }
+
+
+def _indices(y: FloatArray, weights: FloatArray) -> FloatArray:
+    """[first order or total, row of weights, input]."""
+    y = y - y[:2].mean()
+    a, b, changes = y[0], y[1], y[2:] - y[0]
+    known, changes = np.isfinite(changes), np.nan_to_num(changes)
+    variance = weights @ (a * a + b * b) / 2 / weights.sum(axis=1)
+    scale = np.maximum(variance[:, None] * (weights @ known.T), 1e-300)
+    return np.array([weights @ (b * changes).T / scale, weights @ (changes**2).T / 2 / scale])
+
+
+def _disagreement(draws: FloatArray) -> float:
+    return float(draws.var(axis=0).mean() / max(draws.var(), 1e-300))
+
+
+def _bounded(estimate: float, lower: float, upper: float) -> Estimate:
+    ends = np.clip([estimate, min(lower, estimate), max(upper, estimate)], 0, 1)
+    return Estimate(*ends.tolist())
+
+
+def _curves(x: FloatArray) -> FloatArray:
+    """A column for each value where there are few, and else piecewise linear functions."""
+    knots = int(np.clip(1.2 * len(x) ** (1 / 3), 2, _MOST_KNOTS))
+    if len(levels := np.unique(x)) <= min(50, len(x) // 10):
+        return np.asarray(x[:, None] == levels, dtype=float)
+    # The knots lie closer together in the tails, where a response changes most.
+    places = np.unique(np.quantile(x, (1 - np.cos(np.linspace(0, np.pi, knots + 1))) / 2))
+    return np.column_stack([np.interp(x, places, unit) for unit in np.eye(len(places))])
+
+
+def _field_terms(field: FloatArray, y: FloatArray) -> FloatArray:
+    """Its modes, products of the leading ones, and curves along the direction in which y rises."""
+    field = field[:, :: -(-field.shape[1] // _MOST_FIELD_POINTS)]
+    modes = _orthonormal(field)[:, : max(1, len(field) // 15)] * len(field) ** 0.5
+    leading = modes[:, : int(np.clip((len(field) / 15) ** 0.5, 1, 12))]
+    rows, columns = np.triu_indices(leading.shape[1])
+    along = modes @ (y.mean(axis=0) @ modes)
+    return np.hstack([modes, leading[:, rows] * leading[:, columns], _curves(along)])
+
+
+def _orthonormal(columns: FloatArray) -> FloatArray:
+    """A basis of the centred columns, the strongest direction first."""
+    centred = columns - columns.mean(axis=0)
+    variances, axes = np.linalg.eigh(centred.T @ centred)
+    kept = np.flatnonzero(variances > 1e-9 * variances[-1])[::-1]
+    return np.asarray(centred @ (axes[:, kept] / np.sqrt(variances[kept])))
