@@ -1,79 +1,206 @@
 """Which figures a study gets, with their names and captions."""
 
 import re
-from collections.abc import Iterable, Iterator
-from typing import Any
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from queens_lite.report import input_plots, output_plots
-from queens_lite.report.style import Plot
+from queens_lite.bmfmc.fields.records import FieldDiagnostics
+from queens_lite.bmfmc.records import Diagnostics
+from queens_lite.report import curve_plots, input_plots, map_plots, output_plots
+from queens_lite.report.places import places_of
+from queens_lite.report.style import label, percent
+from queens_lite.report.thresholds import thresholds
 from queens_lite.results.types import Outcome
+
+if TYPE_CHECKING:
+    from queens_lite.report.canvas import Canvas
 
 MOST_OUTPUTS = 20
 _FEWEST_SAMPLES = 5
+_STEM_BYTES = 120
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.4g} %"
+@dataclass(frozen=True)
+class Plot:
+    """A figure that is yet to be drawn. It depends on nothing but `arguments`."""
+
+    name: str
+    caption: str
+    draw: Callable[..., "Canvas"]
+    arguments: tuple[Any, ...]
+    output: str | None = None
+    """The output that it is about, if any."""
+    section: str = "outputs"
+
+    @property
+    def figure(self) -> "Canvas":
+        return self.draw(*self.arguments).lay_out()
+
+
+Part = tuple[str, str, Callable[..., "Canvas"], tuple[Any, ...]]
+
+
+def shown_outputs(results: Outcome) -> list[str]:
+    return [*list(results.outputs)[:MOST_OUTPUTS], *list(results.fields)[:MOST_OUTPUTS]]
+
+
+def diagnostics_of(results: Outcome, name: str) -> Diagnostics | FieldDiagnostics | None:
+    """BMFMC's. An iterator plugin may have stored others, of which the report knows nothing."""
+    about = results.diagnostics.get(name) or results.field_diagnostics.get(name)
+    return about if isinstance(about, Diagnostics | FieldDiagnostics) else None
 
 
 def _file_names(names: Iterable[str]) -> dict[str, str]:
-    """Safe on every file system, and distinct."""
+    """Safe on every file system, and distinct. Letters of any script stay."""
     stems: dict[str, str] = {}
     for number, name in enumerate(names, 1):
-        stem = re.sub(r"[^A-Za-z0-9_]+", "_", name)[:60]
-        taken = stem.lower() in map(str.lower, stems.values())
+        kept = (
+            character if unicodedata.category(character)[0] in "LMN" else "_"
+            for character in unicodedata.normalize("NFC", name)
+        )
+        stem = re.sub("_+", "_", "".join(kept)) if not name.isidentifier() else name
+        stem = stem[:60].encode()[:_STEM_BYTES].decode(errors="ignore")
+        taken = _folded(stem) in map(_folded, stems.values())
         stems[name] = f"{stem}.{number}" if taken else stem
     return stems
 
 
+def _folded(stem: str) -> str:
+    return unicodedata.normalize("NFKC", stem).casefold()
+
+
 def draw_figures(results: Outcome) -> Iterator[Plot]:
     overview = results._overview
-    for name, stem in _file_names(list(results.outputs)[:MOST_OUTPUTS]).items():
-        yield from _of_output(results, name, stem)
-    reductions: dict[str, Any] = next((about.fields for about in results.diagnostics.values()), {})
+    for name, stem in _file_names(shown_outputs(results)).items():
+        parts = _of_field if name in results.fields else _of_scalar
+        for kind, caption, draw, arguments in parts(results, name):
+            yield Plot(f"{stem}-{kind}", caption, draw, arguments, name)
+    fits = (about for about in results.diagnostics.values() if isinstance(about, Diagnostics))
+    reductions: dict[str, Any] = next((about.fields for about in fits), {})
     for name, stem in _file_names(overview.fields).items():
         paths, used = overview.fields[name], reductions.get(name)
         explained = used.explained_variance if used else paths.explained_variance
         yield Plot(
             f"field-{stem}-paths",
-            f"Samples of the field {name}, and the share of its variance in its first modes.",
-            input_plots.field(name, paths, explained, used.order if used else None),
-            section="fields",
+            f"Samples of the input {name}, and the share of its variance in its first modes.",
+            input_plots.field,
+            (label(name, results.units), paths, explained, used.order if used else None),
+            section="inputs",
         )
     if overview.inputs:
+        labels = [label(name, results.units, 20) for name in overview.inputs]
         yield Plot(
             "failures",
             "Where the failed runs lie. If they gather in one region, the results are biased.",
-            input_plots.failures(overview.inputs, overview.failed_inputs),
+            input_plots.failures,
+            (labels, overview.inputs, overview.failed_inputs),
             section="failures",
         )
 
 
-def _of_output(results: Outcome, name: str, stem: str) -> Iterator[Plot]:
-    found, about = results.outputs[name], results.diagnostics.get(name)
-    level = percent(results.credible_level)
-    count = max((runs.succeeded for runs in results.runs.values()), default=_FEWEST_SAMPLES)
-    if count < _FEWEST_SAMPLES:
+def _num_samples(results: Outcome) -> int:
+    return max((runs.succeeded for runs in results.runs.values()), default=_FEWEST_SAMPLES)
+
+
+def _of_scalar(results: Outcome, name: str) -> Iterator[Part]:
+    found, about = results.outputs[name], diagnostics_of(results, name)
+    assert not isinstance(about, FieldDiagnostics)
+    axis, level = label(name, results.units), percent(results.credible_level)
+    if (count := _num_samples(results)) < _FEWEST_SAMPLES or not results.is_sample:
         return
-    caption = "The density. Its band covers all that is unknown, point by point."
-    yield Plot(f"{stem}-density", caption, output_plots.density(name, found, about, level), name)
-    figure = output_plots.distribution(name, found, about, level, count)
-    yield Plot(f"{stem}-cdf", "The distribution function, and its upper tail.", figure, name)
+    limits = thresholds(results, name)
+    caption = (
+        "How the output scatters. The band shows the uncertainty from having a limited number of "
+        "runs. It leaves out the model's own error."
+    )
+    yield "density", caption, output_plots.density, (axis, found, about, level, limits)
+    caption = "The distribution function, and its tail on a logarithmic scale."
+    yield "cdf", caption, output_plots.distribution, (axis, found, about, level, count, limits)
+    indices = results.sensitivity.get(name, {})
+    if len(indices) > 1 or about:
+        yield (
+            "features",
+            _features_caption(indices, about),
+            output_plots.features,
+            (
+                indices,
+                about.ranking if about else {},
+                level,
+            ),
+        )
     if about:
         caption = (
             "Low against high fidelity. The narrower the cloud, the more the cheap model tells."
         )
-        yield Plot(f"{stem}-relation", caption, output_plots.relation(name, about, level), name)
-        caption = "How the inputs rank, and what each adds to the low-fidelity output."
-        yield Plot(f"{stem}-features", caption, output_plots.features(about), name)
-        caption = f"Each training run predicted from the others. About {level} should lie within."
-        figure = output_plots.leave_one_out(name, about, level)
-        yield Plot(f"{stem}-leave_one_out", caption, figure, name)
-    if curve := about.convergence if about else results._overview.convergence.get(name):
-        caption = "Convergence with the number of samples."
-        yield Plot(
-            f"{stem}-convergence", caption, output_plots.convergence(curve, found, level), name
+        yield "relation", caption, output_plots.relation, (axis, about.relation, level)
+        caption = (
+            "Each high-fidelity run, predicted from the others. About "
+            f"{level} of the runs should lie within their intervals."
         )
+        arguments = (axis, about.leave_one_out, level)
+        yield "leave_one_out", caption, output_plots.leave_one_out, arguments
+    if curve := about.convergence if about else results._overview.convergence.get(name):
+        caption = "How the estimates settle as the number of samples grows."
+        yield "convergence", caption, output_plots.convergence, (curve, found, level)
     if about and about.history:
         caption = "The adaptive runs: batches were added until the tolerance or the limit was met."
-        yield Plot(f"{stem}-history", caption, output_plots.history(about.history), name)
+        yield "history", caption, output_plots.history, (about.history,)
+
+
+def _features_caption(indices: dict[str, Any], about: Diagnostics | None) -> str:
+    sentences = []
+    if indices:
+        sentences.append(
+            "Sobol indices: the share of the output's variance that each input causes by itself "
+            "(first-order)"
+            + any(index.total for index in indices.values()) * ", and with other inputs (total)"
+            + "."
+        )
+    if about:
+        sentences.append(
+            f"{'The right panel' if indices else 'This'} ranks the inputs by their effect on the "
+            "low-fidelity model, which guides the fit."
+        )
+    return " ".join(sentences)
+
+
+def _of_field(results: Outcome, name: str) -> Iterator[Part]:
+    found, about = results.fields[name], diagnostics_of(results, name)
+    assert not isinstance(about, Diagnostics)
+    axis, level = label(name, results.units), percent(results.credible_level)
+    low = about.low if about else None
+    places, low_places = places_of(results, name, len(low.mean) if low else 0)
+    plots = map_plots if places.is_map else curve_plots
+    if is_sample := results.is_sample and _num_samples(results) >= _FEWEST_SAMPLES:
+        shown = (axis, places, found, level, low if low_places else None, low_places)
+        if places.is_map:
+            caption = (
+                "The maps in green and yellow show how the field itself scatters. Those in red "
+                "show how well that is known: half the width of each estimate's interval."
+            )
+            yield "map", caption + places.remark, map_plots.statistics, shown
+        else:
+            caption = (
+                "Above: how the output itself scatters at each point. More runs would not narrow "
+                "this. Below: how well those curves are known. More runs would narrow this."
+            )
+            yield "bands", caption, curve_plots.statistics, (*shown, thresholds(results, name))
+    caption = "A few samples" if is_sample else "Some of the runs"
+    caption += " as the fit predicts them, with their scatter." if about else "."
+    yield "paths", caption + places.remark, plots.paths, (axis, places, found.paths)
+    if about:
+        caption = "High-fidelity runs, each predicted from the others." + places.remark
+        arguments = (axis, places, about.leave_one_out, level)
+        yield "leave_one_out", caption, plots.leave_one_out, arguments
+        caption = (
+            "The share of the variance that the first modes leave out. The faster it falls, the "
+            "fewer runs the field needs."
+        )
+        yield (
+            "modes",
+            caption,
+            curve_plots.modes,
+            (about.high_modes, about.low_modes if low else None),
+        )

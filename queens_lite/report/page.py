@@ -1,64 +1,54 @@
 """report.html: one file, with no script and nothing to fetch."""
 
 import base64
-import io
-import warnings
-from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import jinja2
-import matplotlib
 import yaml
-from matplotlib.figure import Figure
 
+from queens_lite.common.codec import key_text
 from queens_lite.common.text import duration
-from queens_lite.report.figures import MOST_OUTPUTS, draw_figures, percent
-from queens_lite.report.style import Plot, panels
-from queens_lite.results.statistics_table import statistic_rows
+from queens_lite.report.figures import (
+    MOST_OUTPUTS,
+    Plot,
+    diagnostics_of,
+    draw_figures,
+    shown_outputs,
+)
+from queens_lite.report.opening import opening, place
+from queens_lite.report.saving import save_figures
+from queens_lite.report.style import percent
+from queens_lite.report.thresholds import conditions
+from queens_lite.results.statistics_table import digits, statistic_rows
 from queens_lite.results.types import Outcome
+from queens_lite.statistics.estimates import Estimate
 from queens_lite.store.paths import OutputFolder
+from queens_lite.system import activity
 from queens_lite.system.files import replacing
 
-_DOTS_PER_INCH = 200
 _EMBEDDED_BYTES = 4_000_000
 _STUDY_CHARACTERS = 30_000
-
-
-@dataclass(frozen=True)
-class _Picture:
-    name: str
-    caption: str
-    output: str | None
-    section: str
-    data: str
+_MOST_COLUMNS = 30
+_MAIN_FIGURES = ("-density", "-bands", "-map")
 
 
 def write_report(results: Outcome) -> Path:
     output = OutputFolder(results.folder)
-    output.remove_report()
-    with warnings.catch_warnings(action="ignore"):  # Glyphs that the font lacks, flat axes.
-        pictures = [_save(plot, output.figures) for plot in draw_figures(results)]
-    # With many outputs, densities are the last to give way to the page's size.
-    embedded, size = set(), 0
-    for picture in sorted(pictures, key=lambda p: not p.name.endswith("-density")):
-        if (size := size + len(picture.data)) <= _EMBEDDED_BYTES:
-            embedded.add(picture.name)
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"duration": duration, "percent": percent, "rows": statistic_rows}
+    output.report.unlink(missing_ok=True)  # It would pass for that of these results.
+    plots = list(draw_figures(results))
+    with activity.step("Drawing the figures"):
+        save_figures(plots, output.figures)
     study = yaml.safe_dump(
         results.provenance["study"], sort_keys=False, allow_unicode=True, default_flow_style=None
     )
-    page = environment.get_template("page.html.j2").render(
-        results=results,
-        table=results._overview.first_rows,
-        pictures=pictures,
-        embedded=embedded,
+    page = _render(
+        "page.html.j2",
+        results,
+        plots=plots,
+        pictures=_embedded(plots, output.figures),
+        sections={name: diagnostics_of(results, name) for name in shown_outputs(results)},
         most_outputs=MOST_OUTPUTS,
         study=study[:_STUDY_CHARACTERS],
     )
@@ -67,25 +57,73 @@ def write_report(results: Outcome) -> Path:
     return output.report
 
 
-def warm_up() -> None:
-    """Loads the fonts and back ends, so that the report takes less time."""
-    figure, _ = panels()
-    figure.set_layout_engine(None)
-    figure.savefig(io.BytesIO(), format="png", dpi=_DOTS_PER_INCH)
-    _save_pdf(figure, io.BytesIO())
+def summary_html(results: Outcome) -> str:
+    """The opening, the warnings and the statistics, as a fragment for a notebook."""
+    return _render("summary.html.j2", results)
 
 
-def _save_pdf(figure: Figure, target: Path | io.BytesIO) -> None:
-    # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
-    with matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(target, format="pdf", metadata={"CreationDate": None})
+def _render(template: str, results: Outcome, **more: Any) -> str:
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            results=results,
+            level=percent(results.credible_level),
+            opening=opening(results),
+            conditions=conditions(results),
+            table=_values(results),
+            field_rows=lambda name: _field_rows(results, name),
+            **more,
+        )
+    )
 
 
-def _save(plot: Plot, folder: Path) -> _Picture:
-    folder.mkdir(exist_ok=True)
-    png = folder / f"{plot.name}.png"
-    plot.figure.savefig(png, dpi=_DOTS_PER_INCH)
-    plot.figure.set_layout_engine(None)  # It is laid out now, and that is half of the work.
-    _save_pdf(plot.figure, folder / f"{plot.name}.pdf")
-    data = base64.b64encode(png.read_bytes()).decode()
-    return _Picture(plot.name, plot.caption, plot.output, plot.section, data)
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"duration": duration, "rows": statistic_rows, "digits": digits}
+    return environment
+
+
+def _embedded(plots: list[Plot], folder: Path) -> dict[str, str]:
+    """With many outputs, each one's main figure is the last to give way to the page's size."""
+    pictures, size = {}, 0
+    for plot in sorted(plots, key=lambda plot: not plot.name.endswith(_MAIN_FIGURES)):
+        data = base64.b64encode((folder / f"{plot.name}.png").read_bytes()).decode()
+        if (size := size + len(data)) > _EMBEDDED_BYTES:
+            break
+        pictures[plot.name] = data
+    return pictures
+
+
+def _values(results: Outcome) -> dict[str, list[Any]]:
+    """The table of a study with few samples: their numbers, and the last of its columns."""
+    table = results._overview.first_rows
+    if table and not results.is_sample:
+        derived = results.provenance["study"].get("derived") or {}
+        table = table | {n: v for n, v in results._overview.first_values.items() if n in derived}
+    names = list(table)
+    return {name: table[name] for name in names[:1] + names[1:][1 - _MOST_COLUMNS :]}
+
+
+def _field_rows(results: Outcome, name: str) -> list[tuple[str, str, str]]:
+    """A field's extremes, each with its place, estimate and interval."""
+    found = results.fields[name]
+    extremes = [("least", "mean", found.mean), ("greatest", "mean", found.mean)]
+    extremes.append(("greatest", "standard deviation", found.std))
+    for level, band in found.quantiles.items():
+        if level != 0.5:
+            word = "least" if level < 0.5 else "greatest"
+            extremes.append((word, f"quantile {key_text(level)}", band))
+    rows = []
+    for word, statistic, band in extremes:
+        point = int(band.estimate.argmin() if word == "least" else band.estimate.argmax())
+        value = Estimate(band.estimate[point], band.lower[point], band.upper[point])
+        rows.append((f"{word} {statistic}, at {place(results, name, point)}", *digits(value)))
+    return rows
