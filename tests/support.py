@@ -13,6 +13,7 @@ import yaml
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "queens_lite"]
 UNIT = {"type": "uniform", "lower": 0, "upper": 1}
+NORMAL = {"type": "normal", "mean": 0, "std": 1}
 REGEX = {"type": "regex", "file": "out.txt", "pattern": r"y = (\S+)"}
 SQUARE = """awk '{ printf "y = %.17g\\nz = %.17g\\n", $1 * $1, 2 * $1 }' input.txt > out.txt\n"""
 
@@ -128,3 +129,7 @@ class Project:
         import queens_lite
 
         return queens_lite.run(self.file, **options)
+
+
+def holds(estimate, truth):
+    return estimate.lower <= truth <= estimate.upper
