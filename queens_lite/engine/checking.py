@@ -27,6 +27,8 @@ from queens_lite.study import Study
 def dry_context(study: Study, output: OutputFolder) -> Iterator[Context]:
     """A context that leaves no trace."""
     with contextlib.closing(Store(None)) as store:
+        if output.store.exists():  # They can differ in the last bit from those drawn here.
+            store.copy_draws(output.store)
         yield Context(Invocation(study, output, store, Progress(study.name)))
 
 

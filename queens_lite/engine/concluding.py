@@ -69,6 +69,7 @@ def conclude(context: Context, findings: Findings) -> Results:
         ),
         fields=answers.fields,
         field_grids={name: geometry.grid for name, geometry in geometries.items()},
+        low_field_grids=answers.low_grids,
         field_diagnostics={n: d for n, d in findings.diagnostics.items() if n in answers.fields},
         events=answers.events,
         sensitivity=answers.sensitivity,

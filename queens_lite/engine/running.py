@@ -1,5 +1,6 @@
 """Running a study from start to results."""
 
+import functools
 import logging
 import os
 import sqlite3
@@ -15,6 +16,7 @@ from queens_lite.models.invocation import Invocation
 from queens_lite.models.lookup import collect_pending
 from queens_lite.models.progress import Progress, Status
 from queens_lite.models.reuse import History, origin_of
+from queens_lite.queues.submitted import coordinator_is_running
 from queens_lite.store import Store, journal
 from queens_lite.store.lock import locked
 from queens_lite.store.paths import OutputFolder
@@ -77,7 +79,8 @@ def execute(
 def opened_store(output: OutputFolder) -> Iterator[Store]:
     """The folder's store for this process alone, with the runs that a crash left in journals."""
     output.create()
-    with _storage_errors(output), locked(output.lock), closing(Store(output.store)) as store:
+    lock = locked(output.lock, functools.partial(coordinator_is_running, output))
+    with _storage_errors(output), lock, closing(Store(output.store)) as store:
         if recovered := journal.recover(output.journals, store):
             _log.info("Recovered %s that had finished.", counted(recovered, "run"))
         yield store

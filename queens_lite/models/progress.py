@@ -88,7 +88,7 @@ class Progress:
         if not self._marks:
             return None
         (began, settled_then), (now, settled) = self._marks[len(self._marks) // 3], self._marks[-1]
-        too_early = now - began < max(_LEAST_PACE_SECONDS, 2 * seconds_per_run)
+        too_early = now - began < max(_LEAST_PACE_SECONDS, 3 * seconds_per_run)
         if too_early or settled - settled_then < _LEAST_PACE_RUNS:
             return None
         return now + (total - settled) * (now - began) / (settled - settled_then)

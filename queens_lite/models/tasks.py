@@ -14,9 +14,10 @@ from queens_lite.common.text import last_lines
 from queens_lite.models.outputs import with_outputs
 from queens_lite.models.shipping import ShippedDriver
 from queens_lite.plugins.driver import LOG_NAME, FolderDriver, Run
+from queens_lite.queues.losses import confirmed
 from queens_lite.store import RunRecord, RunState, journal
 from queens_lite.store.paths import OutputFolder
-from queens_lite.system.processes import DISK_FULL, pause_before_blaming_the_run
+from queens_lite.system.processes import DISK_FULL
 
 TIDIED_MARK = ".cleaned"
 BATCH_SECONDS = 5.0
@@ -90,8 +91,7 @@ class Batch:
             self._raise_if_disk_is_full(error)
             record = explained(record, error, vars(run).get("folder"))
         record = record._replace(seconds=time.perf_counter() - started)
-        if record.state != RunState.SUCCEEDED:
-            pause_before_blaming_the_run()
+        record = confirmed(record, run.log if "folder" in vars(run) else None)
         if "folder" in vars(run):
             record = record._replace(folder=str(run.folder.relative_to(self.output.root)))
         return record

@@ -92,6 +92,8 @@ class Outcome:
     fields: dict[str, FieldDistribution] = field(default_factory=dict)
     """The outputs that are curves or fields."""
     field_grids: dict[str, FieldGrid] = field(default_factory=dict)
+    low_field_grids: dict[str, FieldGrid] = field(default_factory=dict)
+    """By the same names: the points of the cheap model's field, where one is paired with it."""
     field_diagnostics: dict[str, Any] = field(default_factory=dict)
     events: dict[str, Estimate] = field(default_factory=dict)
     """Probabilities. The conditions are in provenance["study"]["statistics"]["events"]."""

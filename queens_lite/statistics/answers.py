@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.common.outputs import FieldGrid
 from queens_lite.statistics.estimates import Estimate
 from queens_lite.statistics.fields import FieldDistribution
 
@@ -20,6 +21,7 @@ class Answers:
     model: str
     """The one whose outputs they are about."""
     fields: dict[str, FieldDistribution] = field(default_factory=dict)
+    low_grids: dict[str, FieldGrid] = field(default_factory=dict)
     events: dict[str, Estimate] = field(default_factory=dict)
     sensitivity: dict[str, dict[str, Sensitivity]] = field(default_factory=dict)
     """By output, then by input."""

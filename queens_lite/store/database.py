@@ -6,7 +6,7 @@ import json
 import sqlite3
 import struct
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -219,6 +219,13 @@ class Store:
             outputs = {name: np.load(buffer) for name in keys}
             geometries = {name: self._geometry(key) for name, key in keys.items() if key}
             yield RunBlock(samples, inputs, outputs, seconds, geometries)
+
+    def copy_draws(self, path: Path) -> None:
+        """Takes over those of another store, in any format."""
+        with closing(sqlite3.connect(path, timeout=60)) as other, suppress(sqlite3.DatabaseError):
+            self._database.executemany(
+                "INSERT INTO draws VALUES (?,?,?)", other.execute("SELECT * FROM draws")
+            )
 
     def restore_draws(self, key: str, values: FloatArray) -> int:
         """Fills the first rows with those drawn before under this key, and returns how many."""

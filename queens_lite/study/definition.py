@@ -28,7 +28,7 @@ from queens_lite.plugins.driver import Driver
 from queens_lite.plugins.iterator import Iterator, Statistics
 from queens_lite.plugins.options import Options, Text, refusal, refuse
 from queens_lite.plugins.scheduler import Scheduler
-from queens_lite.queues.slurm import SubmitOptions
+from queens_lite.queues.options import SubmitOptions
 from queens_lite.store.paths import OutputFolder
 from queens_lite.study.document import Document
 from queens_lite.study.questions import Questions

@@ -168,7 +168,7 @@ def test_one_hit_in_a_thousand_reaches_the_binomial_bound():
     hits = np.zeros((256, 1000), bool)
     hits[:, 0] = hits[::50, 1] = True
     found = probability(hits, 0.95, np.random.default_rng(0))
-    assert found.upper >= stats.binomtest(1, 1000).proportion_ci().high > 0.00555
+    assert found.upper > 0.0055589  # Clopper and Pearson
 
 
 def test_quantiles_of_counts_are_counts(run):

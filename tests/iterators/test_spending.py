@@ -74,22 +74,24 @@ def test_a_dear_cheap_model_is_named_early(run, caplog):
         run(PAIR, high, low, {"budget": 3, "num_train": 9}, costs)
 
 
-def test_a_budget_by_measured_times(project):
-    project.solver("sleep 0.1; awk '{ print \"y =\", $1 * $1 }' input.txt > out.txt")
-    project.bmfmc(budget=4 / 3600)
-    del project.study["iterator"]["num_samples"], project.study["iterator"]["num_train"]
-    project.study["models"]["low"]["cost"] = 0.005
-    project.model["cost"] = None
-    try:
-        results = project.run()
-    except InputError as error:  # On a machine so busy that five runs do not fit.
-        assert "the smallest study takes" in str(error) and project.launches == [0]
-        return
-    used = results.costs["m"].seconds + 0.005 * results.runs["low"].succeeded
-    assert float(re.search(r"spent (\S+) of", results.notes[-1])[1]) == pytest.approx(
-        used / 3600, 0.01
-    )
-    assert sorted(set(project.launches)) == sorted(project.launches) and 0 in project.launches
+def test_a_budget_holds_where_run_times_vary(project):
+    rng = np.random.default_rng(0)
+    table = pandas.DataFrame(rng.random((3000, 2)), columns=["a", "b"])
+    table["low"], table["high"] = low(table.a, table.b), high(table.a, table.b)
+    table["low_s"], table["high_s"] = rng.lognormal([[3], [8]], 0.3, (2, 3000))
+    table.to_csv(project.folder / "runs.csv", index=False)
+    drivers = {n: {"outputs": {"y": n}, "seconds_column": f"{n}_s"} for n in ("low", "high")}
+    project.study |= {
+        "parameters": {},
+        "samples": {"file": "runs.csv", "columns": ["a", "b"]},
+        "models": {
+            n: {"driver": {"type": "table", "file": "runs.csv"} | d} for n, d in drivers.items()
+        },
+        "iterator": {"type": "bmfmc", "low_fidelity": "low", "high_fidelity": "high", "budget": 25},
+    }
+    results = project.run()
+    hours = sum(cost.seconds for cost in results.costs.values()) / 3600
+    assert 23 < hours <= 25 and f"spent {hours:.3g} of its 25 core-hours" in results.notes[-1]
 
 
 @pytest.mark.parametrize("dimensions", [2, 100])

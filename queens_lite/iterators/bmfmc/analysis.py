@@ -75,7 +75,8 @@ class Analysis:
         assert isinstance(fit, Fit)
         with activity.step(f"statistics of {name}"):
             found = fit.posterior(reference=reference, **study.statistics.arguments(name))
-            if study.evenness == "random" or self._training.further:
+            emulation = found.diagnostics.emulation
+            if study.evenness == "random" or (emulation and emulation.used):
                 return found
             values = self.outputs.values([name], self._samples, 8)[name][0]
             shares = found.diagnostics.width_shares

@@ -9,6 +9,7 @@ from queens_lite.bmfmc.joint import Level
 from queens_lite.common.arrays import BoolArray
 from queens_lite.common.errors import StudyFailed
 from queens_lite.common.inputs import Inputs
+from queens_lite.common.outputs import FieldGrid
 from queens_lite.common.text import suggestion
 from queens_lite.iterators.bmfmc.options import BmfmcOptions
 from queens_lite.iterators.context import FullContext
@@ -21,6 +22,7 @@ class CheapModels:
     def __init__(self, study: FullContext, options: BmfmcOptions) -> None:
         self._study, self._options = study, options
         self._names: dict[str, str] = {}
+        self.grids: dict[str, FieldGrid] = {}
 
     def run(self, inputs: Inputs) -> tuple[Points, BoolArray]:
         """The points at which every one of them succeeded, and which those are."""
@@ -30,6 +32,7 @@ class CheapModels:
         good = np.all([result.succeeded for result in runs.values()], axis=0)
         outputs = {}
         for model, result in runs.items():
+            self.grids |= {f"{model}.{name}": grid for name, grid in result.grids.items()}
             for name, values in result.outputs.items():
                 outputs[f"{model}.{name}"], self._names[f"{model}.{name}"] = values, name
         return Points(inputs, outputs)[good], good

@@ -81,6 +81,9 @@ class BmfmcIterator(BmfmcOptions):
             study.warn(
                 f"The reference has values of {', '.join(references)}, not of {unmatched[0]}."
             )
+        for name in found.answers.fields:
+            if grid := runs.cheap.grids.get(training.targets[name].low[0]):
+                found.answers.low_grids[name] = grid
         if given := len(runs.existing.rows):
             found.answers.notes.append(
                 f"{given} existing high-fidelity runs joined the training set."

@@ -139,7 +139,7 @@ class Runs:
         options, has_numbers = self._options, not all(t.is_field for t in targets.values())
         is_wanted = options.emulate and options.method == "auto" and has_numbers
         can_draw = bool(self._study.definition.space.random) and self._is_whole
-        return is_wanted and can_draw and len(self.samples) < 2 * self._further_count
+        return is_wanted and can_draw and 1.5 * len(self.samples) <= self._further_count
 
     @property
     def _further_count(self) -> int:
