@@ -4,20 +4,38 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PositiveFloat, PrivateAttr
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+)
 
 from queens_lite.common.arrays import FloatArray, IndexArray
 from queens_lite.common.errors import InputError
 from queens_lite.common.inputs import Inputs
+from queens_lite.common.outputs import FieldOutput
+from queens_lite.common.text import suggestion
+from queens_lite.parameters.geometry import read_points
 from queens_lite.plugins.driver import LookupDriver
 from queens_lite.plugins.options import StudyFile, Text, as_list, refuse
 from queens_lite.tables import Table
-from queens_lite.tables.matching import disagreement, output_column
+from queens_lite.tables.matching import disagreement, output_column, output_columns
+from queens_lite.tables.numbers import parse_number
 from queens_lite.tables.reading import TableFormat
 
 
 def _named_after_columns(given: Any) -> Any:
     return given if isinstance(given, dict) else {str(name): name for name in as_list(given)}
+
+
+def _values(table: Table, columns: list[int]) -> FloatArray:
+    """One cell that marks a run as failed does so for all of a field."""
+    values = output_columns(table, columns)
+    values[np.isinf(values).any(axis=1)] = np.inf
+    return values
 
 
 class TableDriver(LookupDriver, TableFormat):
@@ -26,7 +44,9 @@ class TableDriver(LookupDriver, TableFormat):
     file: StudyFile | None = None
     """Without a file, every run that the study needs is asked for in pending.csv."""
     outputs: Annotated[dict[str, Text], BeforeValidator(_named_after_columns), Field(min_length=1)]
-    """Output: column. A list keeps the columns' names."""
+    """Output: column. A list keeps their names. A pattern such as u_* or a 2-D array is a field."""
+    coordinates: dict[Text, Any] = {}
+    """By field: its points. Default: the columns' names if they are numbers, else 0, 1, 2, ..."""
     index: Text | None = None
     """A column of sample numbers, counted from 0, to match by instead of position."""
     seconds: PositiveFloat | None = None
@@ -38,28 +58,86 @@ class TableDriver(LookupDriver, TableFormat):
 
     _row_of_sample: IndexArray = PrivateAttr()
 
+    @field_validator("coordinates")
+    @classmethod
+    def _read_points(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        return {name: read_points(points, info.context).tolist() for name, points in given.items()}
+
     def model_post_init(self, _context: Any) -> None:
         try:
             _ = self._columns
         except InputError as error:
             raise refuse("file", str(error)) from None
+        for name, points in self.coordinates.items():
+            if name not in self.outputs:
+                raise refuse(
+                    "coordinates", f"'{name}' is no output. {suggestion(name, self.outputs)}"
+                )
+            if len(points) != (count := self._widths[name]):
+                raise refuse(
+                    "coordinates", f"'{name}' has {count} columns, and {len(points)} points."
+                )
 
     @cached_property
     def _table(self) -> Table | None:
-        return self.read_file(self.file) if self.file else None
+        return self.read_file(self.file, [*self.outputs.values()]) if self.file else None
+
+    @cached_property
+    def _places(self) -> dict[str, list[int]]:
+        """Each output's columns. A pattern leaves out those that other keys name."""
+        if (table := self._table) is None:
+            return {}
+        others = {table.position(name) for name in (self.index, self.seconds_column) if name}
+        return {
+            name: [column for column in table.select(entry) if column not in others]
+            if self._is_field(name)
+            else [table.position(entry)]
+            for name, entry in self.outputs.items()
+        }
+
+    def _is_field(self, name: str) -> bool:
+        table, entry = self._table, self.outputs[name]
+        if table is None or table.matches(entry):
+            return name in self.coordinates
+        return "*" in entry or bool(table.components(entry))
+
+    @cached_property
+    def _widths(self) -> dict[str, int]:
+        given = {name: len(self.coordinates.get(name, [0])) for name in self.outputs}
+        return given | {name: len(columns) for name, columns in self._places.items()}
 
     @cached_property
     def _columns(self) -> FloatArray:
         """The outputs, then the seconds, above one empty row for the samples that have none."""
         table = self._table
         rows = len(table.values) if table else 0
-        columns = np.full((rows + 1, len(self.outputs) + 1), np.nan)
+        columns = np.full((rows + 1, sum(self._widths.values()) + 1), np.nan)
         columns[:, -1] = self.seconds or np.nan
-        for place, name in enumerate([*self.outputs.values(), self.seconds_column]):
-            if table and name is not None:
-                columns[:rows, place] = output_column(table, name)
+        if table:
+            columns[:rows, :-1] = np.hstack([_values(table, c) for c in self._places.values()])
+            if self.seconds_column is not None:
+                columns[:rows, -1] = output_column(table, self.seconds_column)
         columns[np.isinf(columns[:, -1]), -1] = np.nan
         return columns
+
+    def fields(self) -> dict[str, FieldOutput]:
+        return {
+            name: FieldOutput(np.zeros(width), self._points(name))
+            for name, width in self._widths.items()
+            if self._is_field(name)
+        }
+
+    def _points(self, name: str) -> FloatArray | None:
+        if name in self.coordinates:
+            points = np.array(self.coordinates[name])
+            return points[:, 0] if points.shape[1] == 1 else points
+        if self._table is None or not self._table.has_header:
+            return None
+        try:
+            names = (self._table.names[column] for column in self._places[name])
+            return np.array([parse_number(word.replace(",", ".")) for word in names])
+        except ValueError:
+            return None
 
     def output_names(self) -> list[str]:
         return list(self.outputs)
@@ -92,7 +170,7 @@ class TableDriver(LookupDriver, TableFormat):
 
     def _shared_inputs(self, table: Table, inputs: Inputs) -> dict[str, int]:
         """The table's columns that repeat an input, with that input's own column."""
-        layout, own = inputs.layout, {table.position(name) for name in self.outputs.values()}
+        layout, own = inputs.layout, {c for places in self._places.values() for c in places}
         return {
             name: column
             for variable in layout.variables
@@ -117,7 +195,7 @@ class TableDriver(LookupDriver, TableFormat):
             choice = "keep"
         if choice is None and not checkable:
             raise InputError(
-                f"{table.path.name}, line {table.lines[gaps[0]]} is empty. Write "
+                f"{table.name}, line {table.lines[gaps[0]]} is empty. Write "
                 "`empty_rows: keep` if it stands for a run that is not there yet, "
                 "and else `empty_rows: skip`."
             )
@@ -126,5 +204,5 @@ class TableDriver(LookupDriver, TableFormat):
     def _sample_numbers(self, table: Table, column: str) -> IndexArray:
         numbers = table.numbers([column])[:, 0] if len(table.filled_rows()) else np.empty(0)
         if (numbers < 0).any() or (numbers % 1).any() or len(np.unique(numbers)) < len(numbers):
-            raise InputError(f"{table.path.name}: '{column}' must hold distinct numbers 0, 1, ...")
+            raise InputError(f"{table.name}: '{column}' must hold distinct numbers 0, 1, ...")
         return numbers.astype(np.intp)

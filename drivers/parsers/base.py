@@ -1,31 +1,67 @@
 """What the built-in parsers share: finding their file, and refusing what is no number."""
 
+import re
+from collections.abc import Callable, Hashable
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
 from queens_lite.common.errors import OutputMissing, RunFailed
 from queens_lite.common.text import decode, listed
 from queens_lite.plugins.driver import LOG_NAME, Parser
 from queens_lite.plugins.options import RunFile
+from queens_lite.tables.cache import FileCache
 from queens_lite.tables.numbers import parse_number
+
+_T = TypeVar("_T")
+_FILES = FileCache(32)
+NUMBER_IN_NAME = re.compile(r"(\d+(?:\.\d+)?(?:e[+-]\d+)?)")
+
+
+def read_once(folder: Path, path: Path, how: Hashable, load: Callable[[], _T]) -> _T:
+    """The result of `load`, which all outputs that read this file in this way share."""
+    return _FILES.get(path, how, load, scope=folder)
+
+
+def forget_files() -> None:
+    """Frees what has been read of a run's files."""
+    _FILES.clear()
+
+
+def _in_order_of_numbers(name: str) -> list[str | float]:
+    """So that the folder 10 follows 9, and 0.25 comes before 0.5."""
+    return [float(p) if i % 2 else p for i, p in enumerate(NUMBER_IN_NAME.split(name))]
 
 
 class FileParser(Parser):
     file: RunFile
-    """In the run's folder. A pattern such as `*.dat` must match one file."""
+    """In the run's folder: a name, or a pattern such as `*.dat`."""
+    which_file: Literal["first", "last", "all"] | None = None
+    """If the pattern matches several, in the order of the numbers in their paths."""
 
     def files(self) -> list[str]:
         return [self.file]
 
-    def locate(self, folder: Path) -> Path:
+    def locate_all(self, folder: Path) -> list[Path]:
         if (folder / self.file).is_file():
-            return folder / self.file
-        found = sorted(path for path in folder.glob(self.file) if path.is_file())
+            return [folder / self.file]
+        found = [path for path in folder.glob(self.file) if path.is_file()]
         if not found:
             raise OutputMissing(f"the run left no file {self.file}")
+        found.sort(key=lambda path: _in_order_of_numbers(path.relative_to(folder).as_posix()))
+        return {"first": found[:1], "last": found[-1:]}.get(self.which_file or "all", found)
+
+    def locate(self, folder: Path) -> Path:
+        found = self.locate_all(folder)
         if len(found) > 1:
-            raise RunFailed(f"{self.file} matches several files: {listed(p.name for p in found)}")
+            raise self._several_files(folder, found)
         return found[0]
+
+    def _several_files(self, folder: Path, found: list[Path], more: str = "") -> RunFailed:
+        names = listed(path.relative_to(folder) for path in found)
+        return RunFailed(
+            f"{self.file} matches several files: {names}. Narrow the pattern, or give "
+            f"`which_file: last` or `first`{more}"
+        )
 
     def number(self, text: str, line: int | None = None) -> float:
         try:
@@ -41,10 +77,22 @@ class TextParser(FileParser):
     """Without one, the last line may have been cut off in the middle of a number."""
 
     def text(self, folder: Path) -> str:
-        text = decode(self.locate(folder).read_bytes())
-        if self.final_newline == "required" and text.rpartition("\n")[2].strip():
-            raise RunFailed(
-                f"the last line of {self.file} is cut off (it has no line end). If the solver "
-                "always writes it so, give the parser `final_newline: optional`"
-            )
+        path, encoding = self.locate(folder), getattr(self, "encoding", None)
+        text = read_once(folder, path, encoding, lambda: decode(path.read_bytes(), encoding))
+        if self._is_cut_off(text):
+            raise self._cut_off(self.file)
         return text
+
+    def _is_cut_off(self, text: str) -> bool:
+        return self.final_newline == "required" and bool(text[text.rfind("\n") + 1 :].strip())
+
+    def _cut_off(self, name: str) -> RunFailed:
+        return RunFailed(
+            f"the last line of {name} is cut off (it has no line end). If the solver "
+            "always writes it so, give the parser `final_newline: optional`"
+        )
+
+
+def quoted_line(text: str, number: int) -> str:
+    line = " ".join(text.split("\n", number)[number - 1].split())
+    return line if len(line) <= 200 else f"{line[:200]} ..."

@@ -1,65 +1,82 @@
 """The `table` parser: columns of numbers, such as a time history."""
 
-import csv
 import re
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, NonNegativeInt
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    PrivateAttr,
+    model_validator,
+)
 
-from queens_lite.common.arrays import FloatArray
-from queens_lite.common.errors import RunFailed
-from queens_lite.common.text import suggestion
-from queens_lite.plugins.options import RegularExpression, Text, refuse
+from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.common.errors import InputError, RunFailed
+from queens_lite.common.outputs import FieldOutput, Output
+from queens_lite.common.text import decode
+from queens_lite.plugins.options import Text, TextList, refuse
+from queens_lite.tables.keys import TableKeys, counted_from_one
+from queens_lite.tables.numbers import is_value
+from queens_lite.tables.reading import read_binary, read_solver_text
+from queens_lite.tables.table import Table
 
-from .base import TextParser
+from . import history
+from .base import TextParser, quoted_line, read_once
+from .components import Component, component_of
+from .reductions import REDUCTIONS, Reduction, as_field, deciding_place
 
-Reduction = Literal["first", "last", "min", "max", "abs_max", "mean"]
-REDUCTIONS: dict[str, Callable[[FloatArray], Any]] = {
-    "first": lambda values: values[0],
-    "last": lambda values: values[-1],
-    "min": np.min,
-    "max": np.max,
-    "abs_max": lambda values: np.abs(values).max(),
-    "mean": np.mean,
-}
-_VALUE = re.compile(r"[+-]?(\.?\d[\d.eEdD+-]*|nan|inf|infinity)|\*{3,}", re.IGNORECASE)
-_UNIT_OR_RULE = re.compile(r"\[.*\]|\(.*\)|[-=_*]+")
-_Row = tuple[int, list[str]]
-
-
-def _counted_from_one(place: Any) -> Any:
-    if place in (0, "0"):
-        raise ValueError("count from 1, or back from -1 for the last.")
-    return place
+Column = Annotated[Text, BeforeValidator(counted_from_one)]
 
 
-Column = Annotated[Text, AfterValidator(_counted_from_one)]
+@dataclass(frozen=True)
+class _Reading:
+    output: Output
+    table: Table
+    rows: IndexArray
+    """Those that the output comes from."""
+    columns: list[int]
 
 
-class TableParser(TextParser):
-    """Reads a column of a delimited or whitespace table, and reduces it to one number."""
+class TableParser(TextParser, TableKeys):
+    """Reads a column of a table, as one number or as a whole history."""
 
     column: Column
-    """A name in the header, or a position: 1 is the first, -1 the last."""
-    row: Annotated[int, AfterValidator(_counted_from_one)] | None = None
+    """A name in the header, or a position: 1 is the first, -1 the last. Quote a name like "1"."""
+    component: Component | None = None
+    """Of the vector in brackets that has this name, or begins at this position."""
+    where: dict[Text, Text] = {}
+    """Only the rows that hold these labels or numbers, by column."""
+    row: Annotated[int, AfterValidator(counted_from_one)] | None = None
     """One row of numbers: 1 is the first, -1 the last."""
     time_column: Column | None = None
     """Default: the one named time, or else the first."""
     window: tuple[float | None, float | None] | None = None
     """Only rows with times in [from, to]; null leaves an end open. The table must reach `to`."""
-    at: float | None = None
-    """A time to interpolate at."""
+    at: Annotated[float | list[float], Field(union_mode="left_to_right")] | None = None
+    """A time to interpolate at. A list of times gives a field."""
     reduce: Literal[Reduction, "time_mean"] = "last"
-    """`mean` weighs rows alike, and `time_mean` by their time steps."""
-    delimiter: Text | None = None
-    """Default: a semicolon or comma if the rows hold one, and else white space."""
-    skip_lines: NonNegativeInt = 0
-    """Lines to pass over first. Comments behind # and a header of words need no skipping."""
-    footer: RegularExpression | None = None
-    """The table ends above the last line that matches. Without such a line, the run fails."""
+    """`mean` weighs rows alike, `time_mean` by their time steps, and `all` keeps the history."""
+    coordinates: Annotated[TextList, Field(max_length=3)] | None = None
+    """With `reduce: all`, the columns that place each row. Default: the time."""
+
+    _quoted_numbers: list[str] = PrivateAttr(default_factory=list)
+    """The keys whose numbers came as text, and so may be names."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_quotes(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        parser = handler(data)
+        if isinstance(data, dict):
+            keys = [key for key in ("column", "time_column") if type(data.get(key)) is str]
+            parser._quoted_numbers = [key for key in keys if re.fullmatch(r"-?\d+", data[key])]
+        return parser
 
     def model_post_init(self, _context: Any) -> None:
         for alone in ("row", "at"):
@@ -68,129 +85,240 @@ class TableParser(TextParser):
                 raise refuse(alone, f"picks one value, so it cannot go with `{others.pop()}`.")
         if self.window and None not in self.window and self.window[0] > self.window[1]:  # type: ignore[operator]
             raise refuse("window", "must be [from, to]. Swap them.")
-        if self.delimiter is not None and len(self.delimiter) != 1:
-            raise refuse("delimiter", "must be one character.")
+        if isinstance(self.at, list) and (not self.at or self.at != sorted(set(self.at))):
+            raise refuse("at", "must list one time or more, in rising order.")
+        if self.coordinates is not None and self.reduce != "all":
+            raise refuse("coordinates", "belong to a field. Add `reduce: all`.")
 
-    def parse(self, folder: Path) -> float:
-        header, rows = self._split(self.text(folder))
+    def parse(self, folder: Path) -> Output:
+        with _failing_the_run():
+            return self._read(folder).output
+
+    def _source(self, folder: Path) -> str:
+        with _failing_the_run():
+            found = self._read(folder)
+        table, row = found.table, int(found.rows[-1])
+        place = table.place(int(found.rows[0]), found.columns[0])
+        if len(found.rows) > 1:
+            place += f", and {len(found.rows) - 1} more rows up to {table.line(row)}"
+        if not table.is_text:
+            return place
+        text = decode((folder / table.file_of(row)).read_bytes(), self.encoding)
+        return f"{place}: {quoted_line(text, int(table.lines[row]))}"
+
+    def _misread_before(self) -> str | None:
+        return (
+            "a table was misread if its numbers touched or had decimal commas, if its columns "
+            "were named by numbers, if its time had a unit, or if a time had several rows"
+        )
+
+    def _times_of(self, folder: Path) -> FloatArray:
+        with _failing_the_run():
+            table = self._table(folder)
+            return history.rising_times(table, self._time_column(table))
+
+    def _read(self, folder: Path) -> _Reading:
+        table = self._table(folder)
+        columns = self._columns(table)
+        if self.at is not None:
+            return self._interpolated(table, columns, self.at)
+        rows = self._rows(table, columns)
+        values = self._values(table, rows, columns)
+        if self.reduce == "all":
+            return _Reading(self._field(table, rows, values), table, rows, columns)
+        if self.reduce != "time_mean":
+            place = deciding_place(values, self.reduce)
+            rows = rows if place is None else rows[[place]]
+            return _Reading(float(REDUCTIONS[self.reduce](values)), table, rows, columns)
+        steps = np.diff(self._times(table)[rows])
+        if not steps.any():
+            raise RunFailed(f"{self.file} has too few rows for a mean over time")
+        mean = float(steps @ (values[1:] + values[:-1]) / (2 * steps.sum()))
+        return _Reading(mean, table, rows, columns)
+
+    def _values(self, table: Table, rows: IndexArray, columns: list[int]) -> FloatArray:
+        table.check_rows(rows)
+        if self.component == "magnitude":
+            return np.asarray(np.linalg.norm(history.numbers(table, rows, columns), axis=1))
+        return history.numbers(table, rows, columns)[:, 0]
+
+    def _rows(self, table: Table, columns: list[int]) -> IndexArray:
+        rows = np.arange(len(table.values))
         if self.row is not None:
             if abs(self.row) > len(rows):
                 raise RunFailed(f"{self.file} has {len(rows)} rows, so no row {self.row}")
-            rows = [rows[self.row - (self.row > 0)]]
-        if self.at is not None:
-            times = self._times(header, rows)
-            slack = 1e-9 * np.abs(times).max()
-            if not times[0] - slack <= self.at <= times[-1] + slack:
-                raise RunFailed(
-                    f"{self.file} covers {times[0]:g} to {times[-1]:g}, not {self.at:g}"
-                )
-            after = int(np.searchsorted(times, self.at))
-            near = slice(max(0, after - 1), after + 1)
-            return float(
-                np.interp(self.at, times[near], self._column(self.column, header, rows[near]))
-            )
+            table.check_rows(rows[: self.row] if self.row > 0 else rows[self.row :])
+            return rows[[self.row - (self.row > 0)]]
         if self.window:
-            rows = self._within(self.window, self._times(header, rows), rows)
-        rows = {"first": rows[:1], "last": rows[-1:]}.get(self.reduce, rows)
-        values = self._column(self.column, header, rows)
-        if self.reduce != "time_mean":
-            return float(REDUCTIONS[self.reduce](values))
-        steps = np.diff(self._times(header, rows))
-        if not steps.any():
-            raise RunFailed(f"{self.file} has too few rows for a mean over time")
-        return float(steps @ (values[1:] + values[:-1]) / (2 * steps.sum()))
+            rows = history.within(
+                table, history.rising_times(table, self._time_column(table)), self.window
+            )
+        if self.reduce in ("first", "last"):
+            history.refuse_mixed_rows(table, self._likely_time(table), uses_time=False)
+            rows = rows[:1] if self.reduce == "first" else rows[-1:]
+        # A solver writes N/A until it first solves for a quantity.
+        unsolved = table.text.get(columns[0], {})
+        while len(rows) > 1 and unsolved.get(int(rows[0])) == "N/A":
+            rows = rows[1:]
+        _refuse_summary(table, rows)
+        return rows
 
-    def _within(
-        self, window: tuple[float | None, float | None], times: FloatArray, rows: list[_Row]
-    ) -> list[_Row]:
-        (start, end), slack = window, 1e-9 * np.abs(times).max()
-        half_step = (times[-1] - times[-2]) / 2 if len(times) > 1 else 0
-        if end is not None and times[-1] < end - half_step - slack:
-            raise RunFailed(f"{self.file} stops at {times[-1]:g}, before the window's end {end:g}")
-        first = 0 if start is None else int(np.searchsorted(times, start - slack))
-        stop = len(rows) if end is None else int(np.searchsorted(times, end + slack, "right"))
-        if first >= stop:
-            raise RunFailed(f"{self.file} has no row in the window {list(window)}")
-        return rows[first:stop]
-
-    def _times(self, header: list[str], rows: list[_Row]) -> FloatArray:
-        named = [name for name in header if name.casefold() == "time"]
-        default = named[0] if named and len(header) == len(rows[0][1]) else "1"
-        times = self._column(self.time_column or default, header, rows)
-        for place in np.flatnonzero(np.diff(times) < 0)[:1]:
-            raise RunFailed(f"{self.file}, line {rows[place + 1][0]}: the time goes backwards")
-        return times
-
-    def _column(self, column: str, header: list[str], rows: list[_Row]) -> FloatArray:
-        width = len(rows[0][1])
-        if column not in header:
-            header, column = [name.casefold() for name in header], column.casefold()
-        if re.fullmatch(r"-?\d+", column):
-            place = int(column) - (int(column) > 0)
-            if not -width <= place < width:
-                raise RunFailed(f"{self.file} has {width} columns, so no column {column}")
-        elif column not in header:
-            raise RunFailed(f"{self.file} has no column '{column}'. {suggestion(column, header)}")
-        elif len(header) != width or header.count(column) > 1:
-            raise RunFailed(f"the header of {self.file} does not fit its rows. Give a position")
-        else:
-            place = header.index(column)
-        return np.array([self.number(cells[place], line) for line, cells in rows])
-
-    def _split(self, text: str) -> tuple[list[str], list[_Row]]:
-        lines = [*enumerate(text.split("\n"), 1)][self.skip_lines :]
-        if self.footer:
-            ends = [place for place, (_, line) in enumerate(lines) if re.search(self.footer, line)]
-            if not ends:
-                raise RunFailed(f"{self.file} is cut off: no line matches its `footer`")
-            lines = lines[: ends[-1]]
-        lines = [(number, line.strip(" ")) for number, line in lines if line.strip(" \t,;")]
-        last = next((line for _, line in reversed(lines) if not line.startswith("#")), "")
-        delimiter = self.delimiter or next((mark for mark in ";," if mark in last), " ")
-        above: list[list[str]] = []
-        rows: list[_Row] = []
-        starred: list[_Row] = []
-        for number, line in lines:
-            cells = _cells(line.lstrip("# "), delimiter)
-            if not line.startswith("#") and (rows or _is_data(cells)):
-                rows.append((number, cells))
-            elif not rows:
-                above.append(cells)
-                starred = [*starred, (number, cells)] if _is_starred(cells) else []
-        if not rows:
-            raise RunFailed(f"{self.file} has no rows of numbers")
-        # Asterisks right above the numbers, and in their shape, may be overflow and not a rule.
-        rows = [row for row in starred if len(row[1]) == len(rows[0][1])] + rows
-        for number, cells in rows:
-            if not any(map(_VALUE.fullmatch, cells)):
+    def _interpolated(self, table: Table, columns: list[int], at: float | list[float]) -> _Reading:
+        times, found, used = self._times(table), [], []
+        for time in at if isinstance(at, list) else [at]:
+            rows = history.interpolated(table, times, time)
+            values = self._values(table, rows, columns)
+            if times[rows[0]] == times[rows[-1]] and np.ptp(values):
                 raise RunFailed(
-                    f"{self.file}, line {number}: '{' '.join(cells)[:60]}' is no row of numbers. "
-                    "If the table always ends so, give the parser a `footer`"
+                    f"{table.line(rows[0])} and the next give different values at {time:g}. Pick "
+                    f"one with `where`, or with `window: [null, {time:g}]` and `reduce: last`"
                 )
-            if len(cells) != len(rows[0][1]):
+            found.append(float(np.interp(time, times[rows], values)))
+            used.append(rows)
+        output: Output = found[0]
+        if isinstance(at, list):
+            output = FieldOutput(np.array(found), np.array(at), self._time_axis(table))
+        return _Reading(output, table, np.unique(np.concatenate(used)), columns)
+
+    def _field(self, table: Table, rows: IndexArray, values: FloatArray) -> FieldOutput:
+        if self.coordinates == [] or (self.coordinates is None and len(table.names) == 1):
+            return FieldOutput(values)
+        if self.coordinates is not None:
+            columns = [self._single(table, name) for name in self.coordinates]
+            axes = tuple(table.names[column] for column in columns) if table.has_header else ()
+            return as_field(values, history.numbers(table, rows, columns), axes)
+        times = history.strictly_rising(self._times(table)[rows])
+        return FieldOutput(values, times, self._time_axis(table), own_steps=True)
+
+    def _time_axis(self, table: Table) -> tuple[str, ...]:
+        name = table.names[self._time_column(table)]
+        return ("time",) if history.is_time(name) else (name,) if name[:1].isalpha() else ()
+
+    def _times(self, table: Table) -> FloatArray:
+        column = self._time_column(table)
+        history.refuse_mixed_rows(table, column, uses_time=True)
+        return history.rising_times(table, column)
+
+    def _time_column(self, table: Table) -> int:
+        if self.time_column is None:
+            return history.default_time_column(table)
+        return self._single(table, self.time_column, "time_column" in self._quoted_numbers)
+
+    def _likely_time(self, table: Table) -> int:
+        """For a check that must not fail a reading which needs no time."""
+        try:
+            return self._time_column(table)
+        except (RunFailed, InputError):
+            return 0
+
+    def _single(self, table: Table, name: str, is_quoted: bool = False) -> int:
+        columns = _find(table, name, is_quoted)
+        if len(columns) > 1:
+            raise RunFailed(f"column {name} of {table.name} is a vector, and not one number")
+        return columns[0]
+
+    def _columns(self, table: Table) -> list[int]:
+        """The column to read, or for a magnitude all of its vector."""
+        is_quoted, component = "column" in self._quoted_numbers, self.component
+        columns = _find(table, self.column, is_quoted, counts_words=component is None)
+        if component is not None and len(columns) == 1:
+            vector = next(
+                (v for v in table.vectors if columns[0] in v), range(columns[0], columns[0] + 1)
+            )
+            if vector.start != columns[0]:
                 raise RunFailed(
-                    f"{self.file}, line {number}: the row is cut off or garbled: it has "
-                    f"{len(cells)} cells, and line {rows[0][0]} has {len(rows[0][1])}"
+                    f"column {self.column} of {table.name} lies within a vector. With "
+                    "`component`, give the position of the vector's first number"
                 )
-        above = [cells for cells in above if cells and not all(map(_UNIT_OR_RULE.fullmatch, cells))]
-        wanted = self.column.casefold()
-        named = (cells for cells in reversed(above) if wanted in map(str.casefold, cells))
-        return next(named, above[-1] if above else []), rows
+            columns = list(vector)
+        if component == "magnitude":
+            return columns
+        return [columns[component_of(component, len(columns), f"column {self.column}")]]
+
+    def _table(self, folder: Path) -> Table:
+        if type(self).text is not TextParser.text:
+            name = self.locate(folder).relative_to(folder).as_posix()
+            return self._narrowed(read_solver_text(self.text(folder), self, name))
+        paths = self.locate_all(folder)
+        files = [self._file(folder, path) for path in paths]
+        tables = [self._narrowed(table) for table, _ in files]
+        time = self._time_column(tables[0]) if len(tables) > 1 else 0
+        if len(tables) > 1 and not self.which_file and not history.are_restarts(tables, time):
+            raise self._several_files(folder, paths, ", or `all` to join them in time")
+        for place, (table, is_cut_off) in enumerate(files):
+            # The line on which a solver was killed does no harm if the restart repeats it.
+            if is_cut_off and not _is_taken_up(tables[place], tables[place + 1 :], time):
+                raise self._cut_off(table.name)
+        return history.joined(tables, time) if len(tables) > 1 else tables[0]
+
+    def _file(self, folder: Path, path: Path) -> tuple[Table, bool]:
+        """The table in a file, and whether an unfinished last line was left out."""
+        name = path.relative_to(folder).as_posix()
+
+        def load() -> tuple[Table, bool]:
+            if table := read_binary(path, self, name):
+                return table.subset(table.filled_rows()), False
+            text = decode(path.read_bytes(), self.encoding)
+            if not self._is_cut_off(text):
+                return read_solver_text(text, self, name), False
+            try:
+                return read_solver_text(text[: text.rfind("\n") + 1], self, name), True
+            except InputError:
+                raise self._cut_off(name) from None
+
+        return read_once(folder, path, (self._reading(), self.final_newline), load)
+
+    def _narrowed(self, table: Table) -> Table:
+        named = [self.column, self.time_column or "", *self.where, *(self.coordinates or ())]
+        quoted = [getattr(self, key) for key in self._quoted_numbers]
+        table = table.naming(
+            [name for name in named if name in quoted or not name.lstrip("-").isdigit()]
+        )
+        if not len(table.values):
+            raise RunFailed(f"{table.name} has no rows of numbers")
+        labels = {self._single(table, name): label for name, label in self.where.items()}
+        return table.where(labels) if labels else table
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return line.split()
-    return [
-        cell.strip()
-        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    ]
+@contextmanager
+def _failing_the_run() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise RunFailed(str(error).removesuffix(".")) from None
 
 
-def _is_starred(cells: list[str]) -> bool:
-    return all(set(cell) == {"*"} for cell in cells)
+def _find(table: Table, name: str, is_quoted: bool, counts_words: bool = True) -> list[int]:
+    """The columns that a name or a position stands for."""
+    if not re.fullmatch(r"-?\d+", name) or (is_quoted and table.has_header and table.has(name)):
+        return table.components(name) or [table.position(name)]
+    place = int(name) - (int(name) > 0)
+    places = table.places or tuple(range(i, i + 1) for i in range(len(table.names)))
+    columns = list(places[place]) if int(name) and -len(places) <= place < len(places) else None
+    if counts_words and (by_words := table.word_places.get(place)) is not None and int(name):
+        if columns and not np.isnan(table.values[:, columns[0]]).all():
+            raise RunFailed(
+                f"in {table.name}, position {name} depends on whether words or cells are counted. "
+                'Name the column, or give the `delimiter` (" " counts words) or a `component`'
+            )
+        return [by_words]
+    if columns is None:
+        raise RunFailed(f"{table.name} has {len(places)} columns, so no column {name}")
+    if not columns:
+        raise RunFailed(f"column {name} of {table.name} holds no numbers")
+    return columns
 
 
-def _is_data(cells: list[str]) -> bool:
-    values = [bool(_VALUE.fullmatch(cell)) for cell in cells]
-    return not _is_starred(cells) and (2 * sum(values) > len(cells) or values[0])
+def _is_taken_up(table: Table, later: list[Table], time: int) -> bool:
+    times = table.values[-2:, time]
+    return bool(later) and later[0].values[0, time] <= times[-1] + 1.5 * (times[-1] - times[0])
+
+
+def _refuse_summary(table: Table, rows: IndexArray) -> None:
+    """A last row such as TOTAL has a word where all others have a number."""
+    labels, last = table.text.get(0, {}), len(table.values) - 1
+    if rows[-1] == last and last in labels and not is_value(labels[last]) and 0 not in labels:
+        raise RunFailed(
+            f"{table.line(last)}: the row '{labels[last]}' is not like those above it. Read it "
+            "with `row: -1`, or end the table above it with `footer`"
+        )

@@ -28,7 +28,8 @@ def decode(data: bytes, encoding: str | None = None) -> str:
             text = data.decode("utf-8")
         except UnicodeDecodeError:
             text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    del data  # A large file should be in memory no more than twice.
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def last_lines(path: Path, count: int = 10) -> str:

@@ -13,7 +13,19 @@ from queens_lite.parameters.expressions import evaluate
 from queens_lite.plugins.options import Options, Text, TextList, as_list, refuse
 from queens_lite.tables import TableFile
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".npy", ".npz")
+_TABLE_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".dat",
+    ".xlsx",
+    ".npy",
+    ".npz",
+    ".mat",
+    ".parquet",
+    ".h5",
+    ".hdf5",
+)
 
 
 class RegularPoints(Options):
@@ -41,7 +53,7 @@ class ProfileFile(TableFile):
     column: Text | None = None
 
     def on(self, points: FloatArray) -> FloatArray:
-        table = self.read()
+        table = self.read([self.column] if self.column else [])
         values = table.numbers(None if self.column is None else [self.column])
         if values.shape[1] == 1:
             return values[:, 0]
@@ -78,7 +90,7 @@ def read_points(given: Any, context: Any) -> FloatArray:
     """Coordinates of shape (points, dimensions) from a grid, a file or a list."""
     if isinstance(given, str | Path) or (isinstance(given, dict) and "file" in given):
         source = PointsFile.model_validate(given, context=context)
-        points = source.read().numbers(source.columns)
+        points = source.read(source.columns or []).numbers(source.columns)
     elif isinstance(given, dict):
         points = RegularPoints.model_validate(given).points()
     else:

@@ -1,6 +1,5 @@
 """Inputs that exist already: the `samples` block."""
 
-import fnmatch
 import re
 from functools import cached_property
 from typing import Any
@@ -13,7 +12,8 @@ from queens_lite.common.errors import InputError
 from queens_lite.common.inputs import Layout, Variable
 from queens_lite.plugins.options import TextList
 from queens_lite.tables import Table, TableFile
-from queens_lite.tables.cells import is_failure_mark
+from queens_lite.tables.numbers import is_value
+from queens_lite.tables.units import is_unit
 
 _LARGEST_EXACT_INTEGER = 2**53
 
@@ -25,13 +25,16 @@ class Samples(TableFile):
     """The scalar inputs. Default: every column that is in no field."""
     fields: dict[str, TextList] = Field(default_factory=dict)
     """Columns that form a field, by name or by a pattern such as `u_*`."""
+    labels: TextList = []
+    """Columns to pass on as text, where some cells look like numbers, as in 304 and 316L."""
 
     def model_post_init(self, _context: Any) -> None:
         _ = self.content
 
     @cached_property
     def content(self) -> tuple[Layout, FloatArray]:
-        table = self.read()
+        named = [entry for wanted in self.fields.values() for entry in wanted]
+        table = self.read([*(self.columns or ()), *named], self.labels)
         fields = {name: _field_columns(table, wanted) for name, wanted in self.fields.items()}
         scalars = self.columns
         if scalars is None:
@@ -46,7 +49,8 @@ class Samples(TableFile):
             scalars = [name for name in scalars if name not in indexed]
         if len({*scalars, *fields}) < len(scalars) + len(fields) or not (scalars or fields):
             raise InputError(f"{self.file.name} must give each input one column of its own.")
-        parts = [_scalar(table, name) for name in scalars]
+        labelled = {table.position(name) for name in self.labels}
+        parts = [_scalar(table, name, table.position(name) in labelled) for name in scalars]
         for name, columns in fields.items():
             points = np.arange(float(len(columns)))
             field = Variable(name, coordinates=points, source_columns=tuple(columns))
@@ -54,26 +58,46 @@ class Samples(TableFile):
         return Layout(tuple(part[0] for part in parts)), np.hstack([part[1] for part in parts])
 
 
-def _scalar(table: Table, name: str) -> tuple[Variable, FloatArray]:
-    rows, text = table.filled_rows(), table.text.get(table.position(name), {})
-    # A column of words is a choice; one of numbers with units or typing errors is not.
-    is_words = not any(re.match(r"[+-]?[.,]?\d", c) or is_failure_mark(c) for c in text.values())
-    if len(rows) and len(text) == len(rows) and is_words:
+def _scalar(table: Table, name: str, is_label: bool) -> tuple[Variable, FloatArray]:
+    column, rows = table.position(name), table.filled_rows()
+    text = table.text.get(column, {})
+    words = {word: row for row, word in reversed(text.items())}
+    unread = [row for row in words.values() if table.special_problem(row, column)]
+    is_filled = len(rows) and len(text) == len(rows)
+    if is_filled and (is_label or (not unread and all(map(_is_word, words)))):
+        table.check_rows(rows)
         labels = {label: place for place, label in enumerate(dict.fromkeys(text.values()))}
         places = [[float(labels[text[row]])] for row in rows.tolist()]
         return Variable(name, labels=tuple(labels)), np.array(places)
+    if text and not is_label:
+        row = min(unread or [row for word, row in words.items() if not _is_word(word)] or text)
+        remedy = f" If the column holds labels, write `labels: [{name}]`." * (not unread)
+        raise InputError(f"{table.not_a_number(row, column)}{remedy}")
+    if is_label and len(rows):
+        empty = next(row for row in rows.tolist() if row not in text)
+        raise InputError(f"{table.place(empty, column)}: the cell is empty. Enter a label.")
     values = table.numbers([name])
     whole = (values == np.round(values)).all() and np.abs(values).max() < _LARGEST_EXACT_INTEGER
-    return Variable(name, is_integer=bool(whole)), values
+    is_float = column in table.floats
+    variable = Variable(
+        name, is_integer=bool(whole) and not is_float, was_integer=bool(whole) and is_float
+    )
+    return variable, values
+
+
+def _is_word(cell: str) -> bool:
+    """316L and 6061-T6 are words. A number with a unit or a typing error is none."""
+    if is_value(cell):
+        return cell.startswith("*")
+    number = re.match(r"[+\-\u2212]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?", cell)
+    if number is None:
+        return True
+    rest = cell[number.end() :]
+    return number[0].isdigit() and bool(re.search(r"[^\W\d_]", rest)) and not is_unit(rest)
 
 
 def _field_columns(table: Table, wanted: list[str]) -> list[str]:
-    columns = []
-    for entry in wanted:
-        pattern = entry.casefold().replace("[", "[[]")
-        matches = [name for name in table.names if fnmatch.fnmatchcase(name.casefold(), pattern)]
-        columns += matches if matches and "*" in entry else [table.names[table.position(entry)]]
-    return columns
+    return [table.names[column] for entry in wanted for column in table.select(entry)]
 
 
 def _bracketed_fields(names: list[str]) -> dict[str, list[str]]:

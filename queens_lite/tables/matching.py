@@ -3,7 +3,7 @@
 import numpy as np
 
 from queens_lite.common.arrays import FloatArray, IndexArray
-from queens_lite.tables.cells import is_failure_mark
+from queens_lite.tables.numbers import is_failure_mark
 from queens_lite.tables.table import Table
 
 # Wide enough for a spreadsheet's rounding, and far too narrow for a shifted row.
@@ -13,12 +13,17 @@ _TOLERANCE_OF_RANGE = 6e-3
 
 def output_column(table: Table, name: str) -> FloatArray:
     """A column's values: NaN where a cell is empty, and infinity where it marks a failed run."""
-    column = table.position(name)
-    values = table.values[:, column].copy()
-    for row, text in table.text.get(column, {}).items():
-        if not is_failure_mark(text):
-            raise table.not_a_number(row, column)
-        values[row] = np.inf
+    return output_columns(table, [table.position(name)])[:, 0]
+
+
+def output_columns(table: Table, columns: list[int]) -> FloatArray:
+    table.check_rows(np.arange(len(table.values)))
+    values = table.values[:, columns]
+    for place, column in enumerate(columns):
+        for row, text in table.text.get(column, {}).items():
+            if not is_failure_mark(text):
+                raise table.not_a_number(row, column)
+            values[row, place] = np.inf
     return values
 
 

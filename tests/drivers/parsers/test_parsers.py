@@ -2,22 +2,11 @@ import meshio
 import numpy as np
 import pytest
 
-from queens_lite.plugins import Parser, RunFailed
+from queens_lite.plugins import RunFailed
 
 HISTORY = "Run 7 of the solver\n time  lift\n 0.0  1.0\n 1.0  -5.0D+00\n 3.0  4.0\n 4.0  2.0\n"
 TIP = {"type": "regex", "pattern": r"tip = (\S+)"}
 LIFT = {"type": "table", "column": "lift"}
-
-
-@pytest.fixture
-def parse(tmp_path):
-    def parse(block, text=None):
-        if text is not None:
-            (tmp_path / "out").write_text(text)
-        options = {"file": "out"} | block
-        return Parser.find(options.pop("type"), tmp_path)(**options).parse(tmp_path)
-
-    return parse
 
 
 @pytest.mark.parametrize(

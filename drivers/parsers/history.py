@@ -1,0 +1,198 @@
+"""A table's rows as a course in time: its time column, its restarts, and its repeated times."""
+
+import itertools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.common.errors import RunFailed
+from queens_lite.common.text import listed
+from queens_lite.tables.numbers import looks_numeric, parse_number
+from queens_lite.tables.table import Table, stacked
+from queens_lite.tables.units import without_unit
+
+_TIME = re.compile(
+    r"t|(?i:(?:flow|physical|sim|simulation|solution)?[-_ ]?time(?:_t|_m?s| t)?|zeit)"
+)
+_COUNTER = re.compile(r"(?:time.?)?steps?|(?:\w+_)?iter\w*|it|inc\w*|index|cycle|n|i|no\.?", re.I)
+_OTHER_TIME = re.compile(r"cpu|wall|clock|exec|elapsed|delta|step|run|comp|solve|iter", re.I)
+# OpenFOAM's value for a probe that lies in no cell.
+_NOT_FOUND = -1e300
+
+
+def is_time(name: str) -> bool:
+    return bool(_TIME.fullmatch(without_unit(name)))
+
+
+def default_time_column(table: Table) -> int:
+    """The column named time, with or without a unit, and else the first."""
+    names = table.names
+    counts = bool(_COUNTER.fullmatch(names[0]))
+    named = [i for i, name in enumerate(names) if name.casefold() == "time"]
+    named = named or [
+        i
+        for i, name in enumerate(names)
+        if is_time(name) and (counts or not i or without_unit(name) != "t")
+    ]
+    if len(named) == 1 or named[:1] == [0] or len({names[i] for i in named}) == 1:
+        return named[0]
+    likely = [
+        i for i, n in enumerate(names) if "time" in n.casefold() and not _OTHER_TIME.search(n)
+    ]
+    if names[0].casefold() == "index" and len(names) > 2:
+        likely = likely or [1]
+    if named or (counts and likely):
+        choices = listed(repr(names[i]) for i in [0, *(named or likely)])
+        raise RunFailed(f"the time in {table.name} may be {choices}. Name it as `time_column`")
+    return 0
+
+
+def numbers(table: Table, rows: IndexArray, columns: Sequence[int]) -> FloatArray:
+    """These cells, each of which must hold a number."""
+    if list(columns) != [0]:
+        table.check_rows(rows)
+    values = table.values[rows[:, None], columns]
+    for row, place in np.argwhere(np.isnan(values) | (values == _NOT_FOUND))[:1]:
+        raise RunFailed(_no_number(table, int(rows[row]), columns[place]))
+    return values
+
+
+def _no_number(table: Table, row: int, column: int) -> str:
+    place, text = table.place(row, column), table.text.get(column, {}).get(row)
+    if table.values[row, column] == _NOT_FOUND:
+        return f"{place}: -1e+300 is what OpenFOAM writes for a probe outside the mesh"
+    if text is None:
+        return f"{place}: the cell is empty"
+    if special := table.special_problem(row, column):
+        return special.removesuffix(".")
+    try:
+        parse_number(text)
+    except ValueError as error:
+        return f"{place}: {error}" + (
+            ", so the row is garbled" if " " in text and not looks_numeric(text) else ""
+        )
+    return f"{place}: '{text}' has another decimal mark than the numbers before it"
+
+
+def rising_times(table: Table, column: int) -> FloatArray:
+    times = numbers(table, np.arange(len(table.values)), [column])[:, 0]
+    for place in np.flatnonzero(np.diff(times) < 0)[:1]:
+        raise RunFailed(
+            f"{table.line(place + 1)}: the time goes backwards. If '{table.names[column]}' is no "
+            "time, name the `time_column` or a field's `coordinates`; to pick rows, give `where`"
+        )
+    return times
+
+
+def refuse_mixed_rows(table: Table, time: int, *, uses_time: bool) -> None:
+    """Each time may have one row for each patch or node. Those are several histories."""
+    times = table.values[:, time]
+    repeats = np.diff(times) == 0
+    if not repeats.any():
+        return
+    is_named = is_time(table.names[time]) or bool(_COUNTER.fullmatch(table.names[time]))
+    for column, name in enumerate(table.names):
+        labels = table.text.get(column, {})
+        if len(labels) == len(times):
+            pairs = [(labels[row], labels[row + 1]) for row in np.flatnonzero(repeats).tolist()]
+            is_mixed = all(a != b for a, b in pairs) and 2 * len(pairs) >= len(times) - 1
+        else:
+            is_mixed = (
+                is_named
+                and not _COUNTER.fullmatch(name)
+                and _numbers_rows(table.values[:, column], repeats)
+            )
+        if is_mixed:
+            raise RunFailed(
+                f"{table.name} has several rows for each time, one for each '{name}'. Pick one, "
+                f"as with `where: {{{name}: {labels.get(0, f'{table.values[0, column]:g}')}}}`"
+            )
+    if uses_time and 2 * repeats.sum() >= len(times):
+        raise RunFailed(
+            f"{table.name} has several rows for each time. Pick among them with `where`, or name "
+            "another `time_column`"
+        )
+
+
+def _numbers_rows(column: FloatArray, repeats: FloatArray) -> bool:
+    """Whether the column runs through the same distinct whole numbers at each time."""
+    size = int(np.argmin(np.append(repeats, False))) + 1
+    first = column[:size]
+    if size < 2 or len(column) % size or (first % 1).any() or len(set(first)) < size:
+        return False
+    return bool((column.reshape(-1, size) == first).all())
+
+
+def interpolated(table: Table, times: FloatArray, at: float) -> IndexArray:
+    """The rows that give the value at a time."""
+    slack = 1e-9 * max(abs(times[0]), abs(times[-1]))
+    if not times[0] - slack <= at <= times[-1] + slack:
+        raise RunFailed(f"{table.name} covers {times[0]:g} to {times[-1]:g}, not {at:g}")
+    after, beyond = int(np.searchsorted(times, at)), int(np.searchsorted(times, at, "right"))
+    return (
+        np.arange(after, beyond)
+        if beyond > after
+        else np.arange(max(0, after - 1), min(after + 1, len(times)))
+    )
+
+
+def within(
+    table: Table, times: FloatArray, window: tuple[float | None, float | None]
+) -> IndexArray:
+    (start, end), slack = window, 1e-9 * np.abs(times).max()
+    half_step = (times[-1] - times[-2]) / 2 if len(times) > 1 else 0
+    if end is not None and times[-1] < end - half_step - slack:
+        raise RunFailed(f"{table.name} stops at {times[-1]:g}, before the window's end {end:g}")
+    first = 0 if start is None else int(np.searchsorted(times, start - slack))
+    stop = len(times) if end is None else int(np.searchsorted(times, end + slack, "right"))
+    if first >= stop:
+        raise RunFailed(f"{table.name} has no row in the window {list(window)}")
+    return np.arange(first, stop)
+
+
+def strictly_rising(times: FloatArray) -> FloatArray:
+    """A time that repeats moves on by the least amount, so that a jump keeps both its values."""
+    times = times.copy()
+    for place in np.flatnonzero(np.diff(times) == 0).tolist():
+        times[place + 1] = np.nextafter(times[place], np.inf)
+    return times
+
+
+def are_restarts(tables: Sequence[Table], time: int) -> bool:
+    """Whether the paths differ in one folder, which is named after the time that it starts from."""
+    differing = [
+        set(parts) for parts in itertools.zip_longest(*(t.name.split("/") for t in tables))
+    ]
+    levels = [level for level, names in enumerate(differing) if len(names) > 1]
+    if len(levels) != 1 or levels[0] == len(differing) - 1:
+        return False
+    try:
+        starts = [float(table.name.split("/")[levels[0]]) for table in tables]
+    except ValueError:
+        return False
+    firsts = [table.values[0, time] for table in tables]
+    is_timed = tables[0].has_header and (
+        is_time(name := tables[0].names[time]) or _COUNTER.fullmatch(name)
+    )
+    follow = all(
+        first >= start - 1e-5 * abs(start) for first, start in zip(firsts, starts, strict=True)
+    )
+    return bool(is_timed) and follow and all(a < b for a, b in itertools.pairwise(firsts))
+
+
+def joined(tables: Sequence[Table], time: int) -> Table:
+    """One history, in which a later file replaces the rows that it repeats."""
+    kept: list[Table] = []
+    end = np.inf
+    for table in reversed(tables):
+        times = rising_times(table, time)
+        if not len(rows := np.flatnonzero(times < end)):
+            raise RunFailed(
+                f"{table.name} starts no earlier than the file after it, so that is no restart. "
+                "Give `which_file: last` or `first`"
+            )
+        kept.insert(0, table.subset(rows))
+        end = times[0]
+    return stacked(kept)

@@ -1,0 +1,2 @@
+def f(alloy, load):
+    return load
