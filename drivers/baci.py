@@ -42,9 +42,9 @@ class _NodeHistory(TableParser):
         self.file = f"node-{self.node}.mon"
         self.column = str(3 + "xyz".index(self.component))
 
-    def text(self, folder: Path) -> str:
-        # With its space, a missing value would count as two cells and shift the others.
-        return super().text(folder).replace("not avail.", " not_avail.")
+    @property
+    def _of_vector(self) -> None:
+        """The component has chosen the column already."""
 
 
 class _PointProbe(VtuParser):

@@ -13,7 +13,15 @@ from queens_lite.common.errors import RunFailed
 from queens_lite.common.outputs import Output
 from queens_lite.common.text import suggestion
 from queens_lite.plugins.driver import Parser, Run
-from queens_lite.plugins.options import KeyPath, RunFile, Surroundings, Text, refusal, refuse
+from queens_lite.plugins.options import (
+    KeyPath,
+    RunFile,
+    Surroundings,
+    Text,
+    as_list,
+    refusal,
+    refuse,
+)
 
 from .commands import Step
 from .external import ExternalDriver
@@ -85,7 +93,7 @@ class DealiiDriver(ExternalDriver):
         for name in self.fields.keys() & {*placed, self.input_file}:
             raise refuse("fields", f"{name} would be in the run's folder twice. Rename one.")
         for name, output in self.outputs.items():
-            times = [output.at, *(output.window or ())]
+            times = [*as_list(output.at), *(output.window or ())]
             if any(time is not None and time > self.end_time for time in times):
                 problem = f"asks for a time after end_time, which is {self.end_time:g}."
                 raise refusal([(("outputs", name), problem)])

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal, TypeVar
 
 from queens_lite.common.errors import OutputMissing, RunFailed
-from queens_lite.common.text import decode, listed
+from queens_lite.common.text import as_utf8, listed
 from queens_lite.plugins.driver import LOG_NAME, Parser
 from queens_lite.plugins.options import RunFile
 from queens_lite.tables.cache import FileCache
@@ -78,19 +78,28 @@ class TextParser(FileParser):
 
     def text(self, folder: Path) -> str:
         path, encoding = self.locate(folder), getattr(self, "encoding", None)
-        text = read_once(folder, path, encoding, lambda: decode(path.read_bytes(), encoding))
-        if self._is_cut_off(text):
+        text = read_once(folder, path, encoding, lambda: solver_text(path, encoding).decode())
+        if self._is_cut_off(text[text.rfind("\n") + 1 :]):
             raise self._cut_off(self.file)
         return text
 
-    def _is_cut_off(self, text: str) -> bool:
-        return self.final_newline == "required" and bool(text[text.rfind("\n") + 1 :].strip())
+    def _is_cut_off(self, last_line: str) -> bool:
+        return self.final_newline == "required" and bool(last_line.strip())
 
     def _cut_off(self, name: str) -> RunFailed:
         return RunFailed(
             f"the last line of {name} is cut off (it has no line end). If the solver "
             "always writes it so, give the parser `final_newline: optional`"
         )
+
+
+def solver_text(path: Path, encoding: str | None) -> bytes:
+    """A file's text in UTF-8, without the notes that queens-lite adds to a log."""
+    text = as_utf8(path.read_bytes(), encoding)
+    if path.name == LOG_NAME and b"\nqueens-lite: " in text:
+        text = re.sub(rb"(?:\nqueens-lite: .*\n)+\Z", b"", text)
+        text = re.sub(rb"(?<=\n)queens-lite: .*", b"", text)
+    return text
 
 
 def quoted_line(text: str, number: int) -> str:

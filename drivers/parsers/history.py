@@ -53,7 +53,10 @@ def numbers(table: Table, rows: IndexArray, columns: Sequence[int]) -> FloatArra
     """These cells, each of which must hold a number."""
     if list(columns) != [0]:
         table.check_rows(rows)
-    values = table.values[rows[:, None], columns]
+    is_all = len(rows) == len(table.values)
+    values = table.values.take(columns, axis=1) if is_all else table.values[rows[:, None], columns]
+    if values.min() > _NOT_FOUND:  # NaN fails this too.
+        return values
     for row, place in np.argwhere(np.isnan(values) | (values == _NOT_FOUND))[:1]:
         raise RunFailed(_no_number(table, int(rows[row]), columns[place]))
     return values

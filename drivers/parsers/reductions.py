@@ -22,9 +22,10 @@ REDUCTIONS: dict[str, Callable[[FloatArray], Any]] = {
 
 def deciding_place(values: FloatArray, reduce: str) -> int | None:
     """Which of the values a reduction returns, if it returns one of them."""
-    keys = {"min": -values, "max": values, "abs_max": np.abs(values)}
-    if reduce in keys:
-        return int(keys[reduce].argmax())
+    if reduce == "abs_max":
+        return int(np.abs(values).argmax())
+    if reduce in ("min", "max"):
+        return int(values.argmin() if reduce == "min" else values.argmax())
     return {"first": 0, "last": len(values) - 1}.get(reduce)
 
 

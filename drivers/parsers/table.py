@@ -20,7 +20,6 @@ from pydantic import (
 from queens_lite.common.arrays import FloatArray, IndexArray
 from queens_lite.common.errors import InputError, RunFailed
 from queens_lite.common.outputs import FieldOutput, Output
-from queens_lite.common.text import decode
 from queens_lite.plugins.options import Text, TextList, refuse
 from queens_lite.tables.keys import TableKeys, counted_from_one
 from queens_lite.tables.numbers import is_value
@@ -28,7 +27,7 @@ from queens_lite.tables.reading import read_binary, read_solver_text
 from queens_lite.tables.table import Table
 
 from . import history
-from .base import TextParser, quoted_line, read_once
+from .base import TextParser, quoted_line, read_once, solver_text
 from .components import Component, component_of
 from .reductions import REDUCTIONS, Reduction, as_field, deciding_place
 
@@ -90,6 +89,11 @@ class TableParser(TextParser, TableKeys):
         if self.coordinates is not None and self.reduce != "all":
             raise refuse("coordinates", "belong to a field. Add `reduce: all`.")
 
+    @property
+    def _of_vector(self) -> Component | None:
+        """A subclass may have its own use for the key `component`."""
+        return self.component
+
     def parse(self, folder: Path) -> Output:
         with _failing_the_run():
             return self._read(folder).output
@@ -103,7 +107,7 @@ class TableParser(TextParser, TableKeys):
             place += f", and {len(found.rows) - 1} more rows up to {table.line(row)}"
         if not table.is_text:
             return place
-        text = decode((folder / table.file_of(row)).read_bytes(), self.encoding)
+        text = solver_text(folder / table.file_of(row), self.encoding).decode()
         return f"{place}: {quoted_line(text, int(table.lines[row]))}"
 
     def _misread_before(self) -> str | None:
@@ -138,7 +142,7 @@ class TableParser(TextParser, TableKeys):
 
     def _values(self, table: Table, rows: IndexArray, columns: list[int]) -> FloatArray:
         table.check_rows(rows)
-        if self.component == "magnitude":
+        if self._of_vector == "magnitude":
             return np.asarray(np.linalg.norm(history.numbers(table, rows, columns), axis=1))
         return history.numbers(table, rows, columns)[:, 0]
 
@@ -219,7 +223,7 @@ class TableParser(TextParser, TableKeys):
 
     def _columns(self, table: Table) -> list[int]:
         """The column to read, or for a magnitude all of its vector."""
-        is_quoted, component = "column" in self._quoted_numbers, self.component
+        is_quoted, component = "column" in self._quoted_numbers, self._of_vector
         columns = _find(table, self.column, is_quoted, counts_words=component is None)
         if component is not None and len(columns) == 1:
             vector = next(
@@ -238,7 +242,7 @@ class TableParser(TextParser, TableKeys):
     def _table(self, folder: Path) -> Table:
         if type(self).text is not TextParser.text:
             name = self.locate(folder).relative_to(folder).as_posix()
-            return self._narrowed(read_solver_text(self.text(folder), self, name))
+            return self._narrowed(read_solver_text(self.text(folder).encode(), self, name))
         paths = self.locate_all(folder)
         files = [self._file(folder, path) for path in paths]
         tables = [self._narrowed(table) for table, _ in files]
@@ -258,11 +262,12 @@ class TableParser(TextParser, TableKeys):
         def load() -> tuple[Table, bool]:
             if table := read_binary(path, self, name):
                 return table.subset(table.filled_rows()), False
-            text = decode(path.read_bytes(), self.encoding)
-            if not self._is_cut_off(text):
+            text = solver_text(path, self.encoding)
+            end = text.rfind(b"\n") + 1
+            if not self._is_cut_off(text[end:].decode()):
                 return read_solver_text(text, self, name), False
             try:
-                return read_solver_text(text[: text.rfind("\n") + 1], self, name), True
+                return read_solver_text(text[:end], self, name), True
             except InputError:
                 raise self._cut_off(name) from None
 

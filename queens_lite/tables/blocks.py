@@ -43,7 +43,7 @@ def masked(line: str) -> str:
     return re.sub(r"\d+", "0", " ".join(line.split()))
 
 
-def find_blocks(text: str, keys: TableKeys, name: str, *, several: bool) -> list[Block]:
+def find_blocks(text: bytes, keys: TableKeys, name: str, *, several: bool) -> list[Block]:
     """The blocks that the keys ask for. Without `several`, only `start` can make more than one."""
     whole = Lines(text, 0, len(text))
     for _ in islice(whole, keys.skip_lines):
@@ -64,7 +64,7 @@ def find_blocks(text: str, keys: TableKeys, name: str, *, several: bool) -> list
     for block in blocks:
         if keys.footer and block.is_open:
             raise _no_footer(name)
-        number += text.count("\n", start, block.lines.start)
+        number += text.count(b"\n", start, block.lines.start)
         start, block.lines.number = block.lines.start, number
     return blocks
 

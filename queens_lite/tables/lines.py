@@ -22,7 +22,8 @@ _WORTH_CALLING_PANDAS = 200_000
 class Lines:
     """A stretch of a text, which iteration consumes as pairs of line number and line."""
 
-    text: str
+    text: bytes
+    """In UTF-8."""
     start: int
     end: int
     number: int = 1
@@ -34,10 +35,10 @@ class Lines:
     def __next__(self) -> tuple[int, str]:
         if self.start >= self.end:
             raise StopIteration
-        stop = self.text.find("\n", self.start, self.end)
+        stop = self.text.find(b"\n", self.start, self.end)
         stop = self.end if stop < 0 else stop
         line, self.start, self.number = self.text[self.start : stop], stop + 1, self.number + 1
-        return self.number - 1, line
+        return self.number - 1, line.decode()
 
     def copy(self) -> "Lines":
         return Lines(self.text, self.start, self.end, self.number)
@@ -46,9 +47,13 @@ class Lines:
         """The last lines, which stay unconsumed."""
         start = self.end - 1
         for _ in range(count):
-            if (start := self.text.rfind("\n", self.start, start)) < 0:
+            if (start := self.text.rfind(b"\n", self.start, start)) < 0:
                 break
-        return self.text[max(self.start, start + 1) : self.end].removesuffix("\n").split("\n")
+        text = self.text[max(self.start, start + 1) : self.end].decode()
+        return text.removesuffix("\n").split("\n")
+
+    def holds(self, character: str) -> bool:
+        return self.text.find(character.encode(), self.start, self.end) >= 0
 
 
 class Strider:
@@ -65,7 +70,7 @@ class Strider:
         mark = rows.mark or ""
         self._usable = bool(mark) and mark != dialect.delimiter and dialect.delimiter.isascii()
         self._usable &= not (dialect.widths or rows.labels)
-        self._allowed = f"0123456789+-eE \t\n{mark}{self._separator or ''}"
+        self._allowed = f"0123456789+-eE \t{mark}{self._separator or ''}"
 
     def follow(self, model: str) -> None:
         """Takes the lines that are like `model`, the row that was added last."""
@@ -83,57 +88,66 @@ class Strider:
 
     def _take(self, model: str) -> int:
         lines, rows = self._lines, self._rows
-        reach = min(lines.end, lines.start + max(self._stride, 8 * len(model)))
-        chunk = self._plain_part(lines.text[lines.start : reach], model)
-        if not chunk:
-            return 0
-        size, count = len(chunk), chunk.count(b"\n")
+        chunk, count = self._plain_lines(model)
+        size = len(chunk)
         if self._dialect.delimiter == "\t" and chunk.count(b"\t") != count * model.count("\t"):
             return 0
         if self._separator and model.endswith(self._separator):
             chunk = chunk.replace(f"{self._separator}\n".encode(), b"\n")
-        values = self._convert(chunk)
+        values = self._convert(chunk) if count else None
         if values is None or values.shape != (count, rows.width) or not np.isfinite(values).all():
             return 0
         if self._typed:
-            self._find_floats(chunk)
+            self._find_floats(chunk, values)
         rows.add_block(lines.number, values)
         lines.start, lines.number = lines.start + size, lines.number + count
         return count
 
-    def _plain_part(self, text: str, model: str) -> bytes:
-        """The whole lines before the first foreign character, with points and without brackets."""
-        chunk = text.encode("ascii", "replace")
+    def _plain_lines(self, model: str) -> tuple[bytes, int]:
+        """The lines before the first foreign character, without brackets, and their number."""
+        lines = self._lines
+        reach = min(lines.end, lines.start + max(self._stride, 8 * len(model)))
+        chunk = lines.text[lines.start : lines.text.rfind(b"\n", lines.start, reach) + 1]
         has_vectors = not self._separator and self._dialect.opens_vectors and "(" in model
         extra = "()" * has_vectors + "dD" * ("d" in model.lower())
-        foreign = chunk.translate(None, (self._allowed + extra).encode())
-        chunk = chunk[: chunk.rfind(b"\n", 0, chunk.find(foreign[:1]) if foreign else None) + 1]
-        if extra or self._rows.mark == ",":
-            old, new = (b"()dD,", b"  ee.") if self._rows.mark == "," else (b"()dD", b"  ee")
-            chunk = chunk.translate(bytes.maketrans(old, new))
-        return chunk
+        rest = chunk.translate(None, (self._allowed + extra).encode())
+        if foreign := rest.lstrip(b"\n"):
+            chunk = chunk[: chunk.rfind(b"\n", 0, chunk.find(foreign[:1])) + 1]
+        if extra:
+            chunk = chunk.translate(bytes.maketrans(b"()dD", b"  ee"))
+        return chunk, len(rest) - len(foreign)
 
     def _convert(self, chunk: bytes) -> FloatArray | None:
+        mark = self._rows.mark or "."
         is_large = self._lines.end > _WORTH_IMPORTING_PANDAS or "pandas" in sys.modules
         try:
             with warnings.catch_warnings(action="ignore"):
                 if is_large and len(chunk) > _WORTH_CALLING_PANDAS:
-                    return _with_pandas(chunk, self._separator)
-                return np.loadtxt(io.BytesIO(chunk), delimiter=self._separator, ndmin=2)
+                    return _with_pandas(chunk, self._separator, mark)
+                text = io.BytesIO(chunk.replace(mark.encode(), b"."))
+                return np.loadtxt(text, delimiter=self._separator, ndmin=2)
         except ValueError:
             return None
 
-    def _find_floats(self, chunk: bytes) -> None:
+    def _find_floats(self, chunk: bytes, values: FloatArray) -> None:
+        """Marks the columns in which some number has a decimal mark or an exponent."""
         rows = self._rows
-        if undecided := [column for column in range(rows.width) if column not in rows.floats]:
+        undecided = [column for column in range(rows.width) if column not in rows.floats]
+        rows.mark_as_floats([c for c in undecided if (values[:, c] != values[:, c].round()).any()])
+        if len(rows.floats) == rows.width:
+            return
+        letters = np.frombuffer(chunk, np.uint8)
+        marks = np.count_nonzero(letters == ord(rows.mark or "."))
+        fractions = np.count_nonzero(values != values.round())
+        has_exponents = b"e" in chunk or b"E" in chunk
+        if has_exponents or marks != fractions:
             cells = chunk.replace((self._separator or " ").encode(), b" ").split()
-            joined = {column: b"".join(cells[column :: rows.width]) for column in undecided}
-            rows.mark_as_floats(
-                [c for c in undecided if joined[c].translate(None, b"+-0123456789")]
-            )
+            for column in set(undecided) - rows.floats:
+                if b"".join(cells[column :: rows.width]).translate(None, b"+-0123456789"):
+                    rows.mark_as_floats([column])
 
 
-def _with_pandas(chunk: bytes, separator: str | None) -> FloatArray:
+def _with_pandas(chunk: bytes, separator: str | None, mark: str) -> FloatArray:
     import pandas
 
     # Older versions round the last digits wrongly unless they are asked not to.
@@ -141,6 +155,7 @@ def _with_pandas(chunk: bytes, separator: str | None) -> FloatArray:
     frame = pandas.read_csv(
         io.BytesIO(chunk),
         sep=separator or r"\s+",
+        decimal=mark,
         header=None,
         dtype=np.float64,
         na_filter=False,

@@ -224,10 +224,7 @@ class _Reader:
     def _decimal_mark(self, leading: list[_Line]) -> str | None:
         shape, lines = self._shape, self._lines
         separators = '"' if shape.dialect.delimiter == "," else ","
-        if (
-            separators not in leading[-1][1]
-            and lines.text.find(separators, lines.start, lines.end) < 0
-        ):
+        if not any(separators in line for _, line in leading) and not lines.holds(separators):
             return "."
         rows = (
             shape.cells(s) for _, s in chain(leading, self._kept(lines.copy())) if not is_remark(s)

@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from queens_lite.common.errors import InputError
 from queens_lite.common.limits import MAX_TABLE_BYTES
-from queens_lite.common.text import decode
+from queens_lite.common.text import as_utf8
 from queens_lite.plugins.options import StudyFile, Text
 from queens_lite.tables.arrays import kind_of_arrays, read_arrays
 from queens_lite.tables.blocks import find_blocks
@@ -72,17 +72,17 @@ def _read_users(path: Path, keys: TableKeys, labels: Collection[str]) -> Table:
     _check_size(name, path.stat().st_size)
     if table := read_binary(path, keys, name, labels):
         return table
-    text = decode(path.read_bytes(), keys.encoding)
-    if "\0" in text:
+    text = as_utf8(path.read_bytes(), keys.encoding)
+    if b"\0" in text:
         raise InputError(f"{name} is not a table. Use CSV, xlsx, npy, npz, mat, Parquet or HDF5.")
-    text = text.removesuffix("\x1a\n").removesuffix("\x1a")
+    text = text.removesuffix(b"\x1a\n").removesuffix(b"\x1a")
     blocks = find_blocks(text, keys, name, several=False)
     if keys.start:
         return read_printed(blocks, keys, name)
     return read_typed(blocks[0].lines, keys, name, labels)
 
 
-def read_solver_text(text: str, keys: TableKeys, name: str) -> Table:
+def read_solver_text(text: bytes, keys: TableKeys, name: str) -> Table:
     return read_printed(find_blocks(text, keys, name, several=True), keys, name)
 
 

@@ -158,8 +158,8 @@ class _Reader:
         mark: str | None = self.keys.decimal
         if mark is None:
             rows = (row.cells for row, _ in self._data(head, lines.copy(), 0))
-            can_differ = dialect.delimiter != "," or lines.text.find('"', lines.start) >= 0
-            can_differ &= "." in lines.text or "," in lines.text
+            can_differ = dialect.delimiter != "," or lines.holds('"')
+            can_differ &= lines.holds(".") or lines.holds(",")
             mark = decimal_mark(rows, dialect.delimiter, typed=True) if can_differ else "."
         sheet = Sheet(self.name, head, first_rows, mark, labels)
         columns = sheet.rows.width

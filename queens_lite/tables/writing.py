@@ -1,6 +1,6 @@
 """CSV files that keep numbers exact and that a spreadsheet cannot take for formulas."""
 
-import csv
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from queens_lite.system.files import replacing
+from queens_lite.system.parallel import parallel_map
 
 _BLOCK_CELLS = 200_000
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
 def as_spreadsheet_text(cell: object) -> object:
@@ -22,15 +24,44 @@ def as_spreadsheet_text(cell: object) -> object:
 def write_csv(path: Path, columns: Sequence[tuple[str, NDArray[Any]]]) -> None:
     """Writes named columns of equal length. NaN becomes an empty cell."""
     step = max(1, _BLOCK_CELLS // len(columns))
-    with replacing(path) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(as_spreadsheet_text(name) for name, _ in columns)
-        for start in range(0, len(columns[0][1]), step):
-            block = [_cells(values[start : start + step]) for _, values in columns]
-            writer.writerows(zip(*block, strict=True))
+    starts = range(0, len(columns[0][1]), step)
+
+    def block(start: int) -> bytes:
+        # Finding a float's shortest digits is the cost, so equal columns share it.
+        known: dict[object, list[str]] = {}
+        cells = []
+        for _, values in columns:
+            part = values[start : start + step]
+            key = (part.dtype, part.tobytes())
+            cells.append(known[key] if key in known else known.setdefault(key, _cells(part)))
+        return _lines(cells)
+
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        file.write(_lines([[_text(name)] for name, _ in columns]))
+        file.writelines(parallel_map(block, starts) if len(starts) > 4 else map(block, starts))
 
 
-def _cells(values: NDArray[Any]) -> Any:
+def _lines(columns: list[list[str]]) -> bytes:
+    # A lone empty cell is quoted, or its row would look like no row.
+    rows = (
+        map(",".join, zip(*columns, strict=True))
+        if len(columns) > 1
+        else (c or '""' for c in columns[0])
+    )
+    return ("\n".join(rows) + "\n").encode()
+
+
+def _text(cell: object) -> str:
+    text = "" if cell is None else str(as_spreadsheet_text(cell))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+
+
+def _cells(values: NDArray[Any]) -> list[str]:
     if values.dtype.kind in "OU":
-        return [as_spreadsheet_text(cell) for cell in values.tolist()]
-    return np.where(np.isnan(values), np.array(None), values.astype(object)).tolist()
+        return [*map(_text, values.tolist())]
+    is_there = ~np.isnan(values)
+    if is_there.all():
+        return [*map(repr, values.tolist())]
+    cells = np.full(len(values), "", dtype=object)
+    cells[is_there] = [*map(repr, values[is_there].tolist())]
+    return list(cells.tolist())

@@ -89,7 +89,7 @@ def test_nodes_count_from_one_and_columns_go_by_position(run):
 
 
 def test_a_missing_value_fails_the_run(run):
-    with pytest.raises(StudyFailed, match="not_avail"):
+    with pytest.raises(StudyFailed, match="not avail"):
         run(outputs={"y": {"node": 8, "component": "y"}})
 
 

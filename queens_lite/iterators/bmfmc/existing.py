@@ -72,7 +72,7 @@ def _cells(table: Table, variable: Variable) -> FloatArray:
             table.numbers([variable.name]), variable.constant, 1e-6, 0
         ):
             raise ValueError(
-                f"{table.path.name} has runs at another {variable.name} than the study's "
+                f"{table.name} has runs at another {variable.name} than the study's "
                 f"{variable.constant}. Remove those rows."
             )
         return np.empty((len(rows), 0))
