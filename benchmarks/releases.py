@@ -20,7 +20,8 @@ MODELS = """
 import numpy as np
 
 def ten(x1, x2, error):
-    return {f"y{k}": np.sin(0.1 * k * x1) + x2**0.8 / k + error * np.cos(x2 / k) for k in range(1, 11)}
+    ks = range(1, 11)
+    return {f"y{k}": np.sin(0.1 * k * x1) + x2**0.8 / k + error * np.cos(x2 / k) for k in ks}
 
 def wide(x1, x2, error):
     points = np.linspace(0, 1, 100_000)

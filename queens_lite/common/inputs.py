@@ -114,6 +114,10 @@ class Layout:
         return {v.name: v.coordinates for v in self.variables if v.coordinates is not None}
 
     @cached_property
+    def were_integers(self) -> tuple[str, ...]:
+        return tuple(variable.name for variable in self.variables if variable.was_integer)
+
+    @cached_property
     def description(self) -> dict[str, Any]:
         return {variable.name: variable.describe() for variable in self.variables}
 

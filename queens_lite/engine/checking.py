@@ -64,6 +64,7 @@ def _stored_runs(study: Study, name: str, inputs: Inputs, output: OutputFolder) 
     wanted, read = RowIndex(inputs.values), np.zeros(len(inputs), bool)
     with contextlib.closing(Store(output.store, only_to_look=True)) as store:
         history = History(store, origin_of(name, study.models[name].driver, study.layout))
+        misgiven = history.judge_earlier(study.models[name].driver, study.layout, "look")
         unfinished = Unfinished()
         for rows, _ in history.results(wanted, unfinished):
             read[rows[rows >= 0]] = True
@@ -72,8 +73,7 @@ def _stored_runs(study: Study, name: str, inputs: Inputs, output: OutputFolder) 
     yield f"{name}: the store holds {counted(int(found.sum()), 'run')} for these samples."
     if unread := int((found & ~read).sum()):
         yield f"{name}: these parsers have yet to read {unread} of them; --try reads the first."
-    if mismatch:
-        yield mismatch
+    yield from filter(None, [misgiven, mismatch])
 
 
 def _try_runs(study: Study, output: OutputFolder, planned: dict[str, int]) -> Iterator[str]:

@@ -69,9 +69,14 @@ class Results(Outcome):
 
     def figures(self) -> dict[str, "Figure"]:
         """The report's figures, by the names of their files."""
-        from queens_lite.report.figures import draw_figures
+        from queens_lite.report import figures_of
 
-        return {plot.name: plot.figure for plot in draw_figures(self)}
+        return figures_of(self)
+
+    def _repr_html_(self) -> str:
+        from queens_lite.report import summary_html
+
+        return summary_html(self)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

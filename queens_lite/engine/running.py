@@ -61,8 +61,12 @@ def execute(
     ):
         collect_pending(output, store)
         for name in accept_changed:
-            origin = origin_of(name, study.models[name].driver, study.layout)
-            _log.info(History(store, origin).accept_latest_outdated())
+            driver = study.models[name].driver
+            history = History(store, origin_of(name, driver, study.layout))
+            _log.info(
+                history.judge_earlier(driver, study.layout, "accept")
+                or history.accept_latest_outdated()
+            )
         context = Context(Invocation(study, output, store, progress, retry_failed, deadline))
         results = conclude(context, study.iterator.run(context))
         context.cache.drop_unused()

@@ -42,6 +42,8 @@ def answer(
                 np.where(np.isfinite(draws), draws, np.nan), level
             )
         draws = _defined(name, draws, study, rng, warnings)
+        if not (focus and name == focus.event):
+            draws = outputs.over_population(name, samples, draws)[1]
         if name in questions.derived:
             derived[name] = from_draws.distribution(
                 draws, study.seed, **study.statistics.arguments(name)
@@ -53,9 +55,9 @@ def answer(
             warnings += doubts
         else:
             events[name] = from_draws.probability(draws == 1, level, rng)
-            if known.is_sample and events[name].estimate * len(samples) < _FEW_HITS:
+            if known.is_sample and events[name].estimate * draws.shape[1] < _FEW_HITS:
                 warnings.append(
-                    f"{name}: Fewer than {_FEW_HITS} of the {len(samples):,} samples lie in this "
+                    f"{name}: Fewer than {_FEW_HITS} of the {draws.shape[1]:,} samples lie in this "
                     f"event. To spend the runs on it, add `focus: {name}` to the iterator."
                 )
     for name, values in predictions.items() if known.is_sample else ():

@@ -11,8 +11,10 @@ from queens_lite.common.text import listed
 from queens_lite.iterators.context import FullContext
 from queens_lite.iterators.quantities import Outputs, Points, Runner
 from queens_lite.statistics.answers import Sensitivity
+from queens_lite.statistics.sensitivity import first_order, pick_freeze
 
 _LEAST_SAMPLES = 50
+_ENOUGH_SAMPLES = 4000
 _MOST_ROWS = 20_000
 _MOST_CELLS = 2_000_000
 _DRAWS = 64
@@ -74,8 +76,6 @@ def indices_of(
     name: str, outputs: Outputs, samples: Points, design: PickFreeze | None
 ) -> dict[str, Sensitivity]:
     """By input, the most important first. Nothing where the samples are too few to tell."""
-    from queens_lite.statistics.sensitivity import first_order, pick_freeze
-
     study, points = outputs.study, design.points if design else _some(samples)
     if len(points) < _LEAST_SAMPLES and not design:
         return {}
@@ -89,6 +89,8 @@ def indices_of(
         random = list(study.definition.space.random)
         found = pick_freeze(random, blocks, level, np.random.default_rng(study.seed))
     else:
+        if len(points) < _ENOUGH_SAMPLES:
+            points, draws = outputs.over_population(name, points, draws)
         shares = first_order(_sources(points.inputs), draws, level)
         found = {source: Sensitivity(share) for source, share in shares.items()}
     return dict(
@@ -98,7 +100,9 @@ def indices_of(
 
 def _some(samples: Points) -> Points:
     most = int(
-        np.clip(_MOST_CELLS // max(1, len(_sources(samples.inputs[:100]))), 4000, _MOST_ROWS)
+        np.clip(
+            _MOST_CELLS // max(1, len(_sources(samples.inputs[:100]))), _ENOUGH_SAMPLES, _MOST_ROWS
+        )
     )
     return samples if len(samples) <= most else samples[thinned(len(samples), most)]
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,13 @@ from queens_lite.common.arrays import BoolArray, FloatArray, IndexArray
 from queens_lite.common.inputs import Inputs
 from queens_lite.iterators.context import FullContext
 from queens_lite.parameters.expressions import Expression, as_columns, one_each
+from queens_lite.statistics.sensitivity import disagreement
 from queens_lite.system import activity
 
 Arrays = dict[str, FloatArray]
+# As a share of the variance, for a number and for an event. The emulators of several outputs err
+# independently, so more could distort what is computed from them.
+_ADDED_DOUBT = (0.01, 0.1)
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,8 @@ class Outputs:
     """The number of values of each: 1, or a field's points."""
     draws: Callable[[Sequence[str], Points, int], Iterator[Arrays]]
     """Yields up to that many joint draws of these outputs."""
+    emulated: dict[str, Points] = field(default_factory=dict)
+    """For outputs whose cheap model is emulated: many more samples, at which it did not run."""
 
     @staticmethod
     def as_run(study: FullContext, points: Points) -> "Outputs":
@@ -94,11 +100,30 @@ class Outputs:
             yield inputs | {name: values.reshape(len(points), -1) for name, values in draw.items()}
             activity.advance(done, count)
 
+    def over_population(
+        self, name: str, samples: Points, draws: FloatArray
+    ) -> tuple[Points, FloatArray]:
+        """The emulated samples with their draws, if emulating adds next to no doubt to this
+        quantity. Else the samples and their `draws` as they are.
+        """
+        used = self._used([name]) & self.sizes.keys()
+        if not used or not used <= self.emulated.keys():
+            return samples, draws
+        further = self.emulated[min(used)]
+        found = self.values([name], further, self.affordable_draws([name], further, len(draws)))[
+            name
+        ]
+        allowed = _ADDED_DOUBT[name in self.study.definition.questions.events]
+        is_sound = np.isfinite(found).all() and disagreement(found) < disagreement(draws) + allowed
+        return (further, found) if is_sound else (samples, draws)
+
+    def _used(self, names: Sequence[str]) -> set[str]:
+        asked = self.study.definition.questions.all
+        return {n for name in names for n in (asked[name].names if name in asked else [name])}
+
     def affordable_draws(self, names: Sequence[str], points: Points, most: int) -> int:
         """Fewer where there are very many samples, or large fields to reduce."""
-        asked = self.study.definition.questions.all
-        used = {n for name in names for n in (asked[name].names if name in asked else [name])}
-        width = sum(20 + self.sizes[name] for name in used if name in self.sizes)
+        width = sum(20 + self.sizes[name] for name in self._used(names) if name in self.sizes)
         return int(np.clip(5e8 / (max(width, 20) * len(points)), 32, most)) // 8 * 8
 
 

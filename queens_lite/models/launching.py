@@ -107,24 +107,33 @@ class BatchQueue:
 
 
 def run_as_arrays(driver: ArrayDriver, inputs: Inputs, rows: IndexArray) -> Deliveries:
-    # A first few rows show whether there are fields, of which far fewer fit the memory.
-    start, step = 0, _FIRST_ARRAY_ROWS
-    while len(chosen := rows[start : (start := start + step)]):
-        part, started = inputs[chosen], time.perf_counter()
-        try:
-            outputs, geometries = array_outputs(driver.run_many(part), len(part))
-        except StudyFailed:
-            raise
-        except (Exception, SystemExit) as error:
-            failure = explained(RunRecord(0, b"", b"", RunState.FAILED), error)
-            yield [RunRecord._make(run[:3] + failure[3:]) for run in _failed(part)]
-            continue
-        seconds = np.full(len(part), (time.perf_counter() - started) / len(part))
-        yield split_off_failures(
-            part, RunBlock(part.samples, part.values, outputs, seconds, geometries)
-        )
-        width = part.values.shape[1] + sum(values[0].size for values in outputs.values())
-        step = int(np.clip(_ARRAY_VALUES // width, 1, max(_ARRAY_ROWS, len(rows) // 100)))
+    # A first few rows show whether there are fields, of which far fewer fit the memory. They are
+    # delivered with the next, since they are too few to judge the model's failures by.
+    runs, start = _run_at_once(driver, inputs[rows[:_FIRST_ARRAY_ROWS]]), _FIRST_ARRAY_ROWS
+    blocks = [run for run in runs if isinstance(run, RunBlock)]
+    width = sum(values[0].size for block in blocks for values in block.outputs.values())
+    most = max(_ARRAY_ROWS, len(rows) // 100)
+    step = int(np.clip(_ARRAY_VALUES // max(1, width + inputs.values.shape[1]), 1, most))
+    for chosen in np.split(rows[start:], range(step, len(rows) - start, step)):
+        yield runs + (_run_at_once(driver, inputs[chosen]) if len(chosen) else [])
+        runs = []
+
+
+def _run_at_once(driver: ArrayDriver, inputs: Inputs) -> list[RunRecord | RunBlock]:
+    started = time.perf_counter()
+    try:
+        outputs, geometries = array_outputs(driver.run_many(inputs), len(inputs))
+    except StudyFailed:
+        raise
+    except (Exception, SystemExit) as error:
+        failure = explained(RunRecord(0, b"", b"", RunState.FAILED), error)
+        return [RunRecord._make(run[:3] + failure[3:]) for run in _failed(inputs)]
+    seconds = np.full(len(inputs), (time.perf_counter() - started) / len(inputs))
+    # A function may reuse its array in the next call.
+    outputs = {name: values.copy() for name, values in outputs.items()}
+    return split_off_failures(
+        inputs, RunBlock(inputs.samples, inputs.values, outputs, seconds, geometries)
+    )
 
 
 def split_off_failures(inputs: Inputs, block: RunBlock) -> list[RunRecord | RunBlock]:

@@ -54,7 +54,8 @@ class Model:
         self._stop_note = f"stopped/{name}"
         self._stopped_before = bool(invocation.store.recall(self._stop_note))
         self._num_stale = 0
-        for message in self.history.void_misgiven(self.definition.driver, invocation.study.layout):
+        driver, layout = self.definition.driver, invocation.study.layout
+        if message := self.history.judge_earlier(driver, layout, "repeat"):
             _log.warning(message)
 
     def evaluate(self, inputs: Inputs) -> Evaluation:

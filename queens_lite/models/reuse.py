@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from queens_lite.plugins.driver import Driver, FolderDriver, Run
 from queens_lite.store import Origin, RunBlock, RunRecord, RunState, Store
 from queens_lite.store.records import stacked
 from queens_lite.system import activity
+
+Verdict = Literal["look", "repeat", "accept"]
 
 
 def origin_of(model: str, driver: Driver, layout: Layout) -> Origin:
@@ -94,18 +96,45 @@ class History:
             spans[name] = range(start, start := start + width)
         return [column for name, _ in self.origin.variables for column in spans[name]]
 
-    def void_misgiven(self, driver: Driver, layout: Layout) -> Iterator[str]:
-        """Sets aside the runs that an earlier release gave a wrong input, and says so."""
+    def _misgiven(self, driver: Driver, layout: Layout) -> Iterator[tuple[Origin, dict[str, str]]]:
+        """By id, the runs that an earlier release gave a wrong input, and why."""
         for origin in self._matching() if isinstance(driver, FolderDriver) else ():
             if (order := self._column_order(origin)) is None:
                 continue
+            if (reasons := self.store.void(origin)) is None:
+                reasons = {}
+                for run, sample, _, inputs in self.store.earlier_runs(origin):
+                    row = stacked([inputs])[0, order]
+                    if why := driver._misgiven(Run.of(layout, sample, row, Path())):
+                        reasons[str(run)] = why
+            yield origin, reasons
 
-            def fault(sample: int, inputs: bytes, order: list[int] = order) -> str | None:
-                return driver._misgiven(Run.of(layout, sample, stacked([inputs])[0, order], Path()))
-
-            if faults := self.store.vet_earlier(origin, fault):
-                runs = counted(len(faults), "stored run")
-                yield f"{self.origin.model}: {runs} must be repeated: {faults[0].rstrip('.')}."
+    def judge_earlier(self, driver: Driver, layout: Layout, verdict: Verdict) -> str | None:
+        """Deals with the misgiven runs that have not been repeated yet, and describes them."""
+        misgiven, waiting = list(self._misgiven(driver, layout)), []
+        repeated = {key for origin, _ in misgiven for key in self.store.later_keys(origin)}
+        for origin, reasons in misgiven:
+            earlier = self.store.earlier_runs(origin) if reasons else ()
+            own = {str(run) for run, _, key, _ in earlier if key not in repeated} & reasons.keys()
+            waiting += [reasons[run] for run in sorted(own)]
+            if verdict != "look":
+                kept = own if verdict == "accept" else ()
+                self.store.set_void(
+                    origin, {run: why for run, why in reasons.items() if run not in kept}
+                )
+        if not waiting:
+            return None
+        model, runs, why = (
+            self.origin.model,
+            counted(len(waiting), "stored run"),
+            waiting[0].rstrip("."),
+        )
+        if verdict == "accept":
+            return f"{model}: {runs} accepted, though {why}."
+        return (
+            f"{model}: {runs} must be repeated: {why}. If that does not alter results, run with "
+            f"--accept-changed {model}."
+        )
 
     def results(
         self, wanted: RowIndex, unfinished: Unfinished

@@ -21,20 +21,32 @@ class Column:
     def __init__(self, name: str, size: int) -> None:
         self._name = name
         self._kinds = np.full(size, _ABSENT, np.int32)  # or a place in `_geometries`
-        self._geometries: dict[bytes, int] = {}
+        self._geometries: list[tuple[int, bytes]] = []  # each with the first row that has it
+        self._by_size: dict[int, int] = {}
         self._misfits: dict[int, FloatArray] = {}
         self.values: FloatArray = np.empty(0)
         self.has_moved = False
 
     def enter(self, rows: IndexArray, values: FloatArray, geometry: bytes | None) -> None:
-        known = self._geometries
-        self._kinds[rows] = _NUMBER if geometry is None else known.setdefault(geometry, len(known))
+        self._kinds[rows] = _NUMBER if geometry is None else self._kind(geometry, int(rows.min()))
         if not self.values.size:
             self.values = self._matrix(values.shape[1:])
         if values.shape[1:] == self.values.shape[1:]:
             self.values[rows] = values
         else:
             self._misfits.update(zip(rows.tolist(), values, strict=True))
+
+    def _kind(self, packed: bytes, row: int) -> int:
+        """Meshes of one size are one kind: to hold one for each run could fill the memory."""
+        own, kind = Geometry.unpacked(packed), len(self._geometries)
+        if not own.own_steps:
+            kind = self._by_size.setdefault(len(own.grid.coordinates), kind)
+        if kind == len(self._geometries):
+            self._geometries.append((row, packed))
+        elif packed != (known := self._geometries[kind])[1]:
+            self.has_moved |= has_moved(own, Geometry.unpacked(known[1]))
+        self._geometries[kind] = min(self._geometries[kind], (row, packed))
+        return kind
 
     def _matrix(self, shape: tuple[int, ...]) -> FloatArray:
         if shape and len(self._kinds) * shape[0] > MAX_OUTPUT_VALUES:
@@ -53,12 +65,10 @@ class Column:
         """None where most runs gave one number."""
         if 2 * np.count_nonzero(self._kinds == _NUMBER) >= self.count:
             return None
-        kinds, first, counts = np.unique(
-            self._kinds[self._kinds >= 0], return_index=True, return_counts=True
-        )
-        order, packed = np.argsort(first), list(self._geometries)  # not the order of arrival
-        geometries = [Geometry.unpacked(packed[kind]) for kind in kinds[order]]
-        return usual_geometry(geometries, counts[order].tolist())
+        counts = np.bincount(self._kinds[self._kinds >= 0]).tolist()
+        kinds = sorted(zip(self._geometries, counts, strict=True))  # not in the order of arrival
+        geometries = [Geometry.unpacked(packed) for (_, packed), _ in kinds]
+        return usual_geometry(geometries, [count for _, count in kinds])
 
     def conform(self, usual: Geometry | None, succeeded: BoolArray) -> dict[int, str]:
         """Gives all rows the usual points, and returns why some cannot have them."""
@@ -67,18 +77,19 @@ class Column:
             self.values = self._matrix(shape)
         lacking = np.flatnonzero(succeeded & (self._kinds == _ABSENT)).tolist()
         problems = dict.fromkeys(lacking, f"it gave no output '{self._name}'")
-        for packed, kind in [(None, _NUMBER), *self._geometries.items()]:
-            if self.values is given and packed == (usual and usual.packed()):
-                continue
+        for kind, (_, packed) in enumerate([(0, None), *self._geometries], _NUMBER):
             own = Geometry.unpacked(packed) if packed else None
             self.has_moved |= bool(own and usual and has_moved(own, usual))
+            own_shape = (len(own.grid.coordinates),) if own else ()
+            if self.values is given and own_shape == shape and not (own and own.own_steps):
+                continue
             for row in np.flatnonzero(self._kinds == kind).tolist():
                 values = self._misfits.pop(row) if row in self._misfits else given[row]
                 try:
                     self.values[row] = self._fitted(values, own, usual)
                 except RunFailed as error:
                     problems[row] = str(error)
-        self._geometries, self._kinds = {}, self._kinds[:0]
+        self._geometries, self._kinds = [], self._kinds[:0]
         return problems
 
     def _fitted(

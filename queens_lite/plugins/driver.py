@@ -33,10 +33,19 @@ class Run:
     _attempts: Path
     _varies: bool = True
     """Whether any input of the study varies."""
+    _were_integers: tuple[str, ...] = ()
+    """The inputs that releases with format 1 gave as integers."""
 
     @staticmethod
     def of(layout: Layout, sample: int, row: FloatArray, attempts: Path) -> "Run":
-        return Run(sample, layout.values(row), layout.coordinates, attempts, bool(len(row)))
+        return Run(
+            sample,
+            layout.values(row),
+            layout.coordinates,
+            attempts,
+            bool(len(row)),
+            layout.were_integers,
+        )
 
     @cached_property
     def folder(self) -> Path:

@@ -26,7 +26,7 @@ def first_order(
     For a field the regression cannot hold every interaction between its points, so its interval
     reaches up to all that the other inputs leave.
     """
-    size, unknown = draws.shape[1], _disagreement(draws)
+    size, unknown = draws.shape[1], disagreement(draws)
     y = draws - draws.mean(axis=1, keepdims=True)
     y /= np.maximum(y.std(axis=1, keepdims=True), 1e-300)
     z, found = float(ndtri((1 + credible_level) / 2)), {}
@@ -57,7 +57,7 @@ def pick_freeze(
     estimators are those of Saltelli et al. (2010) and of Jansen (1999).
     """
     draws = draws[:, :, np.isfinite(draws[:, :2]).all(axis=(0, 1))]
-    size, unknown = draws.shape[2], _disagreement(draws[:, :2].reshape(len(draws), -1))
+    size, unknown = draws.shape[2], disagreement(draws[:, :2].reshape(len(draws), -1))
     first, total = _indices(draws.mean(axis=0), np.ones((1, size)))[:, 0]
     repeats = -(-_BOOTSTRAP_DRAWS // len(draws))
     resampled = np.hstack([_indices(y, rng.standard_exponential((repeats, size))) for y in draws])
@@ -83,7 +83,8 @@ def _indices(y: FloatArray, weights: FloatArray) -> FloatArray:
     return np.array([weights @ (b * changes).T / scale, weights @ (changes**2).T / 2 / scale])
 
 
-def _disagreement(draws: FloatArray) -> float:
+def disagreement(draws: FloatArray) -> float:
+    """The share of the variance on which the draws differ."""
     return float(draws.var(axis=0).mean() / max(draws.var(), 1e-300))
 
 

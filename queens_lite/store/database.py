@@ -5,7 +5,7 @@ import io
 import json
 import sqlite3
 import struct
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -172,22 +172,31 @@ class Store:
         )
         return int(self._database.execute(query, {"id": self._id(origin)}).fetchone()[0])
 
-    def vet_earlier(self, origin: Origin, fault: Callable[[int, bytes], str | None]) -> list[str]:
-        """Asks `fault` once about each finished run from format 1, by its sample and inputs.
-        Those that have one no longer count. Returns the faults that were found now.
-        """
-        last, note = self.recall("last run in format 1"), f"void/{origin.key}"
-        if not last or self.recall(note) is not None:
-            return []
-        query = "SELECT id, sample, inputs FROM runs WHERE origin = ? AND id <= ? AND state != ?"
-        rows = self._database.execute(query, (self._id(origin), last, RunState.FAILED.value))
-        faults = {run: why for run, sample, inputs in rows if (why := fault(sample, inputs))}
-        self.remember(note, list(faults))
-        return list(faults.values())
+    def earlier_runs(self, origin: Origin) -> Iterable[tuple[int, int, bytes, bytes]]:
+        """The id, sample, key and inputs of each finished run from format 1."""
+        query = (
+            "SELECT id, sample, key, inputs FROM runs WHERE origin = ? AND id <= ? AND state != ?"
+        )
+        last = self.recall("last run in format 1")
+        return self._database.execute(query, (self._id(origin), last, RunState.FAILED.value))
+
+    def later_keys(self, origin: Origin) -> list[bytes]:
+        """Of the runs that were stored after those from format 1, if there are any of those."""
+        query = "SELECT key FROM runs WHERE origin = ? AND id > ?"
+        last = self.recall("last run in format 1") or None
+        return [key for (key,) in self._database.execute(query, (self._id(origin), last))]
+
+    def void(self, origin: Origin) -> dict[str, str] | None:
+        """By id, why a run from format 1 no longer counts. None until they have been judged."""
+        found: dict[str, str] | None = self.recall(f"void/{origin.key}")
+        return found
+
+    def set_void(self, origin: Origin, reasons: dict[str, str]) -> None:
+        self.remember(f"void/{origin.key}", reasons)
 
     def runs(self, origin: Origin) -> Iterator[list[RunRecord]]:
         """The runs that were stored one by one, in pages that are small enough to hold."""
-        void = set(self.recall(f"void/{origin.key}") or ())
+        void = set(map(int, self.void(origin) or ()))
         rows = self._database.execute(
             "SELECT id, sample, key, inputs, state, names, outputs, fields, seconds, folder, "
             "reason, log FROM runs WHERE origin = ? ORDER BY id",

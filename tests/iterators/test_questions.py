@@ -195,3 +195,13 @@ def test_even_sampling_earns_narrower_intervals_that_hold(run, sampling):
     plain, even = mean("random", 0), [mean(sampling, seed) for seed in range(20)]
     assert sum(holds(found, 0.75) for found in even) >= 18
     assert max(found.upper - found.lower for found in even) < 0.6 * (plain.upper - plain.lower)
+
+
+def test_emulated_samples_serve_events_and_derived_outputs_too(run):
+    keys = {"derived": {"twice": "2 * y"}, "statistics": {"events": {"high": "y > 1.5"}}}
+    sizes = {"num_samples": 100, "num_train": 25}
+    results = run({"a": UNIT, "b": UNIT}, lambda a, b: a + b, lambda a, b: a + b * b, sizes, **keys)
+    found, mean = results.events["high"], results.outputs["twice"].mean
+    assert holds(found, 0.125) and found.upper - found.lower < 0.03  # 100 samples give 0.13.
+    assert holds(mean, 2) and mean.upper - mean.lower < 0.06
+    assert results.sensitivity["y"]["a"].first_order.estimate == pytest.approx(0.5, abs=0.02)

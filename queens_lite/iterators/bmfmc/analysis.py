@@ -12,6 +12,7 @@ from queens_lite.bmfmc.posterior import Fit
 from queens_lite.bmfmc.records import Posterior
 from queens_lite.common.arrays import FloatArray
 from queens_lite.iterators.answering import answer, with_even_sampling
+from queens_lite.iterators.bmfmc.runs import Runs
 from queens_lite.iterators.context import FullContext
 from queens_lite.iterators.focus import Focus
 from queens_lite.iterators.indices import PickFreeze, indices_of
@@ -34,9 +35,9 @@ class Conclusion:
 
 
 class Analysis:
-    def __init__(self, study: FullContext, training: Training, samples: Points) -> None:
+    def __init__(self, study: FullContext, training: Training, runs: Runs) -> None:
         check_questions(study, list(training.targets))
-        self._study, self._training, self._samples = study, training, samples
+        self._study, self._training, self._runs, self._samples = study, training, runs, runs.samples
         self._joint = JointFit(training)
         sizes = {name: t.levels[-1].values[0].size for name, t in training.targets.items()}
         self.outputs = Outputs(study, sizes, self._draws)
@@ -44,7 +45,7 @@ class Analysis:
     def _draws(self, names: Sequence[str], points: Points, count: int) -> Iterator[Arrays]:
         if points is self._samples:
             return self._joint.draws(names, None, None, count)
-        return self._joint.draws(names, points.inputs.numeric(), points.outputs, count)
+        return self._joint.draws(names, points.inputs.numeric(), points.outputs or None, count)
 
     def _cached(self, more: object, kind: Any, compute: Any) -> Any:
         if self._training.settings.method not in ("auto", "paper"):  # A plugin's code can change.
@@ -56,7 +57,7 @@ class Analysis:
     def _each(self, work: Any, names: list[str]) -> dict[str, Any]:
         _ = self._joint.reduced  # once, for all cores
         found = {}
-        with activity.step("Fitting the outputs"):
+        with activity.step("Analysis"):
             for name, result in zip(names, parallel_map(work, names), strict=True):
                 found[name] = result
                 activity.advance(len(found), len(names))
@@ -86,7 +87,6 @@ class Analysis:
     def conclude(
         self,
         model: str,
-        pool: Points,
         references: Arrays,
         design: PickFreeze | None,
         focus: Focus | None,
@@ -105,7 +105,7 @@ class Analysis:
             focus and [focus.event, focus.identity()],
         ]
         found: Conclusion = self._cached(
-            more, Conclusion, lambda: self._concluded(model, pool, references, design, focus)
+            more, Conclusion, lambda: self._concluded(model, references, design, focus)
         )
         return found
 
@@ -113,7 +113,6 @@ class Analysis:
     def _concluded(
         self,
         model: str,
-        pool: Points,
         references: Arrays,
         design: PickFreeze | None,
         focus: Focus | None,
@@ -130,6 +129,7 @@ class Analysis:
                         quantiles=study.statistics.quantiles, credible_level=level
                     )
             posterior = self._posterior(name, references.get(name))
+            self._note_emulation(name, posterior)
             with activity.step(f"predictions of {name}"):
                 predictions = np.array(fit.predict(level))[:, :population]
             with activity.step(f"Sobol indices of {name}"):
@@ -152,15 +152,20 @@ class Analysis:
                     posterior.diagnostics,
                 )
             else:
+                self._note_emulation(name, posterior)
                 posteriors[name], (answers.predictions[name], answers.sensitivity[name]) = (
                     posterior,
                     rest,
                 )
         derived, answers = answer(answers, self.outputs, self._samples, design, focus)
-        answers.warnings.extend(self._extrapolations(pool, focus))
+        answers.warnings.extend(self._extrapolations(focus))
         return Conclusion(posteriors, field_diagnostics, derived, answers)
 
-    def _extrapolations(self, pool: Points, focus: Focus | None) -> Iterator[str]:
+    def _note_emulation(self, name: str, posterior: Posterior) -> None:
+        if (emulation := posterior.diagnostics.emulation) and emulation.used:
+            self.outputs.emulated[name] = Points(self._runs.further, {})
+
+    def _extrapolations(self, focus: Focus | None) -> Iterator[str]:
         """Warns of each event that the HF runs themselves have not met."""
         levels = {name: target.levels[-1] for name, target in self._training.targets.items()}
         for event, condition in self._study.definition.questions.events.items():
@@ -171,7 +176,9 @@ class Analysis:
                 name: level.values[[level.rows.tolist().index(row) for row in rows]]
                 for name, level in used.items()
             }
-            runs = Outputs.as_run(self._study, points := Points(pool.inputs[rows], as_run))
+            runs = Outputs.as_run(
+                self._study, points := Points(self._runs.pool.inputs[rows], as_run)
+            )
             within = int(np.sum(runs.values([event], points, 1)[event] == 1)) if rows else 0
             is_focused = focus is not None and focus.event == event
             if within < (_FEW_RUNS_WITHIN if is_focused else 1):

@@ -46,7 +46,7 @@ class Budget:
         self._study, self._options, self._other_runs = study, options, other_runs
         self._total = 3600 * options.budget
         definition = study.definition
-        models = [study.model(name).origin.recipe for name in self._models]
+        models = [(study.model(n).origin.recipe, definition.models[n].cost) for n in self._models]
         setting = [definition.space.fingerprint(), study.seed, options.sampling, models]
         self._note = f"budget/{digest(setting)}"
         columns = max(1, len(definition.layout.column_names))
@@ -82,7 +82,7 @@ class Budget:
             )
             if self._left() < _LEFT_OVER * self._total or not self._can_grow(step, given):
                 return runs, training
-            posteriors = Analysis(study, _with_scalars(training), runs.samples).posteriors()
+            posteriors = Analysis(study, _with_scalars(training), runs).posteriors()
             if len(steps) == 1 and (warning := self._worth_warning(posteriors)):
                 study.notify(f"Warning: {warning}")
             if (step := self._next(step, given, posteriors.values())) is None:

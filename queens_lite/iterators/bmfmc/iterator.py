@@ -60,8 +60,8 @@ class BmfmcIterator(BmfmcOptions):
                 training = runs.training(self.num_train)
         speed_up = None if focus or self.existing else self._speed_up(context, len(runs.samples))
         design = PickFreeze.run(context, self.sensitivity, runs.cheap.run)
-        found = Analysis(context, training, runs.samples).conclude(
-            self.high_fidelity, runs.pool, references, design, focus
+        found = Analysis(context, training, runs).conclude(
+            self.high_fidelity, references, design, focus
         )
         diagnostics = {name: p.diagnostics for name, p in found.posteriors.items()}
         for name, last in steps.items():
@@ -109,7 +109,7 @@ class BmfmcIterator(BmfmcOptions):
 
         def teach(points: Points) -> Outputs:
             latest[:] = [runs.training(plain, points, exactly=True)]
-            return Analysis(study, latest[0], runs.samples).outputs
+            return Analysis(study, latest[0], runs).outputs
 
         taken = max(plain, len(runs.existing.rows))
         focus.run(self.num_samples - num_plain, max(0, self.num_train - taken), teach)
@@ -121,7 +121,7 @@ class BmfmcIterator(BmfmcOptions):
 
         def analyse(num_train: int) -> dict[str, Posterior]:
             latest[:] = [runs.training(num_train, exactly=True)]
-            if not (posteriors := Analysis(study, latest[0], runs.samples).posteriors()):
+            if not (posteriors := Analysis(study, latest[0], runs).posteriors()):
                 raise study.refusal(
                     "adaptive", "it needs an output that is one number. Use `budget`."
                 )

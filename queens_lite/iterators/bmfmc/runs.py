@@ -82,7 +82,7 @@ class Runs:
             levels.append(self._level(output, [part for part in parts if output in part.outputs]))
             targets[output] = Target(*self.cheap.predictors(low_output, pool, levels[0]), levels)
         self.pool = pool
-        further = self._further if self._emulates(targets) else None
+        further = self.further.numeric() if self._emulates(targets) else None
         return Training(
             pool.inputs.numeric(), pool.outputs, len(self.samples), targets, self._settings, further
         )
@@ -146,11 +146,11 @@ class Runs:
         return min(_FURTHER_SAMPLES, _FURTHER_VALUES // max(1, self.samples.inputs.values.shape[1]))
 
     @cached_property
-    def _further(self) -> Arrays:
+    def further(self) -> Inputs:
         space, count = self._study.definition.space, self._further_count
         is_small = sum(space.dimensions.values()) <= _MOST_SOBOL_DIMENSIONS
         values = space.draw(count, "sobol" if is_small else "latin_hypercube", self._study.seed + 2)
-        return Inputs(space.layout, values, np.arange(count)).numeric()
+        return Inputs(space.layout, values, np.arange(count))
 
     def warnings(self) -> list[str]:
         """About the latest `training`."""
