@@ -58,6 +58,9 @@ def nargp(x: FloatArray, low: FloatArray, train: IndexArray, high: FloatArray) -
         model = GPy.models.GPRegression(
             points[train], high[:, None], kernel, normalizer=True, noise_var=0.01
         )
+        # Without bounds, a factor of the product underflows and a third of the fits fail.
+        model[".*lengthscale"].constrain_bounded(0.2, 500, warning=False)
+        model[".*variance"].constrain_bounded(1e-8, 1000, warning=False)
         model.optimize(max_iters=150)
         mean, variance = model.predict(points)
     return mean[:, 0], variance[:, 0]

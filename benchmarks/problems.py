@@ -1,6 +1,5 @@
 """Pairs of cheap and accurate models on which the accuracy benchmark runs."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
@@ -17,7 +16,7 @@ Inputs = dict[str, FloatArray]
 Values = tuple[Inputs, FloatArray, FloatArray]  # inputs, LF and HF
 Sampler = Callable[[np.random.Generator, int], Values]
 AIRFOIL_ROWS = 1999
-FURTHER_SAMPLES = 20_000
+FURTHER_SAMPLES = 16_384
 
 
 @dataclass(frozen=True)
@@ -44,8 +43,7 @@ class SobolGenerator:
 
     def random(self, shape: int | tuple[int, int]) -> FloatArray:
         first, self._used = self._used, self._used + int(np.prod(shape)) // self._size
-        with warnings.catch_warnings(action="ignore"):  # the size is no power of two
-            points = qmc.Sobol(self._used, seed=self._seed).random(self._size)
+        points = qmc.Sobol(self._used, seed=self._seed).random(self._size)
         return np.asarray(points[:, first:].clip(1e-10).reshape(shape))
 
     def uniform(self, lower: float, upper: float, shape: int | tuple[int, int]) -> FloatArray:
