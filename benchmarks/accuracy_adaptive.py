@@ -3,7 +3,7 @@
 import argparse
 
 import numpy as np
-from accuracy import make_trial, print_table
+from accuracy import print_table
 from accuracy_methods import STATISTICS, Scores, Trial, bmfmc_posterior, score_posterior
 from problems import all_problems
 
@@ -16,7 +16,9 @@ TOLERANCES = {"hartmann": 0.07, "diffusion": 0.06, "oscillator": 0.09, "skewed":
 def adapt(trial: Trial, tolerance: float) -> Scores:
     target = bmfmc.Target("mean", tolerance * float(trial.high.std()))
     posterior = bmfmc.refine(
-        lambda count: {"y": bmfmc_posterior("auto", trial, count)}, target, trial.num_train
+        lambda count: {"y": bmfmc_posterior("auto", trial, trial.train[:count])},
+        target,
+        trial.num_train,
     )["y"]
     return score_posterior(trial, posterior) | {"runs": posterior.diagnostics.num_train}
 
@@ -26,7 +28,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=60)
     seeds, problems = range(parser.parse_args().seeds), all_problems(None)
     results = {
-        name: [adapt(make_trial(problems[name], 100, seed), tolerance) for seed in seeds]
+        name: [adapt(Trial.draw(problems[name], 5000, 100, seed), tolerance) for seed in seeds]
         for name, tolerance in TOLERANCES.items()
     }
     results["all"] = [scores for trials in results.values() for scores in trials]

@@ -13,6 +13,7 @@ from auto_cost import case
 from threadpoolctl import threadpool_limits
 
 from queens_lite import bmfmc
+from queens_lite.bmfmc.auto.constants import CHAINS
 from queens_lite.bmfmc.auto.model import AutoModel
 
 CALLS = 200
@@ -24,19 +25,20 @@ def fitted_model() -> tuple[AutoModel, int]:
         AutoModel, "log_density", autospec=True, side_effect=AutoModel.log_density
     ) as spy:
         bmfmc.fit(*case(10_000, 15, 50))
-    return spy.call_args.args[0], spy.call_count
+    return spy.call_args.args[0], spy.call_count * CHAINS
 
 
 def gpy_gradient(model: AutoModel) -> Callable[[], object]:
     import GPy
 
-    linear, curved = (np.hstack([model.low.T, part]) for part in (model.linear, model.curved))
+    runs = model.runs
+    linear, curved = (np.hstack([runs.low, part]) for part in (runs.basis, runs.coordinates))
     x = np.hstack([linear, curved])
     first, second = np.split(np.arange(x.shape[1]), [linear.shape[1]])
     kernel = GPy.kern.Bias(1) + GPy.kern.Linear(len(first), ARD=True, active_dims=first)
     for kind in (GPy.kern.RBF, GPy.kern.Matern32):
         kernel += kind(len(second), ARD=True, active_dims=second)
-    process = GPy.models.GPHeteroscedasticRegression(x, model.high[:, None], kernel)
+    process = GPy.models.GPHeteroscedasticRegression(x, model.units[0, :, None], kernel)
     start = process.optimizer_array.copy()
 
     def step() -> object:
@@ -48,9 +50,10 @@ def gpy_gradient(model: AutoModel) -> Callable[[], object]:
 
 def main() -> None:
     model, count = fitted_model()
-    steps = {"NumPy": lambda: model.log_density(np.zeros(model.size)), "GPy": gpy_gradient(model)}
+    positions = np.zeros((CHAINS, model.num_factors + model.num_runs))
+    steps = {"NumPy": lambda: model.log_density(positions), "GPy": gpy_gradient(model)}
     rounds = [[timeit.timeit(step, number=CALLS) for step in steps.values()] for _ in range(7)]
-    seconds = np.median(rounds, axis=0) / CALLS
+    seconds = np.median(rounds, axis=0) / CALLS / [CHAINS, 1]  # NumPy serves all chains at once
     for name, each in zip(steps, seconds, strict=True):
         print(f"{name}: {1e3 * each:.2f} ms each, {count * each:.1f} s for a fit's {count:,}")
     print(f"GPy over NumPy: {seconds[1] / seconds[0]:.1f}")

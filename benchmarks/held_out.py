@@ -19,6 +19,16 @@ from queens_lite.engine.checking import dry_context
 from queens_lite.study import load_study
 
 
+def recorded_inputs(example: str) -> dict[str, np.ndarray]:
+    study = load_study(EXAMPLES / example / "replay.yaml")
+    with dry_context(study, study.output_folder()) as context:
+        samples = study.iterator.sample(context)
+    return {
+        name: np.array([samples.layout.values(values)[name] for values in samples.values])
+        for name in study.parameters
+    }
+
+
 def row(example: str, method: str, figure: Path | None) -> list[str]:
     low_name, high_name = COLUMNS[example][1:3]
     replay, table = EXAMPLES / example / "replay.yaml", EXAMPLES / example / "runs.csv"
@@ -31,15 +41,9 @@ def row(example: str, method: str, figure: Path | None) -> list[str]:
     if figure and method == "auto":
         results.figures()[f"{output}-density"].savefig(figure, dpi=110)
 
-    study = load_study(replay)
-    with dry_context(study, study.output_folder()) as context:
-        samples = study.iterator.sample(context)
-    inputs = {
-        name: np.array([samples.layout.values(values)[name] for values in samples.values])
-        for name in study.parameters
-    }
+    inputs, seed = recorded_inputs(example), load_study(replay).seed
     low, high = runs[low_name].to_numpy(), runs[high_name].to_numpy()
-    fit = bmfmc.fit(inputs, low, train, high[train], method=method, seed=study.seed)
+    fit = bmfmc.fit(inputs, low, train, high[train], method=method, seed=seed)
     rows = np.setdiff1d(np.arange(LEADING_SAMPLES[example][high_name]), train)
     mean, lower, upper = (values[rows] for values in fit.predict())
     true = high[rows]

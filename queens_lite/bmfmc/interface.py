@@ -1,6 +1,7 @@
 """BMFMC on bare arrays: choose the training samples, fit, and ask for the posterior."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -19,11 +20,12 @@ from queens_lite.bmfmc.regression import (
 )
 from queens_lite.bmfmc.stages import Sites, Stage
 from queens_lite.bmfmc.support import Support
-from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.common.arrays import FloatArray, IndexArray, thinned
 from queens_lite.system.threads import single_threaded
 
 MIN_TRAIN = 3
 MAX_TRAIN = 2000
+_DESIGN_ROWS = 100_000
 Features = int | Sequence[str] | None
 
 
@@ -50,8 +52,13 @@ def choose_training_samples(
     kept = _rows(keep, len(columns), "keep")[:num_train]
     match design or ("diverse" if method == "paper" else "representative"):
         case "representative":
+            # So many rows stand for any number, and ranking millions would take seconds.
+            rows = np.union1d(np.arange(len(columns))[thinned(len(columns), _DESIGN_ROWS)], kept)
+            if len(rows) < len(columns):
+                reduced, columns = replace(reduced, values=reduced.values[rows]), columns[rows]
             points = designs.weighted_coordinates(reduced, columns)
-            rest = designs.representative(points, columns, kept)
+            chosen = designs.representative(points, columns, np.searchsorted(rows, kept))
+            rest: Iterator[int] = (int(rows[place]) for place in chosen)
         case "diverse":
             rest = designs.diverse(designs.top_features(reduced, columns, ranking), kept)
         case "binned":

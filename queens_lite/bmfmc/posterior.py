@@ -30,7 +30,6 @@ from queens_lite.system.threads import single_threaded
 DRAWS = 512
 _HELD_OUT_DRAWS = 2000
 _SHOWN_DRAWS, _SHOWN_SAMPLES = 64, 2000  # behind the diagnostics
-_PREDICTED_VALUES = 50_000_000  # bounds the draws behind `predict`
 _PREDICTED_POINTS = 1 << 14
 
 
@@ -171,7 +170,7 @@ class Fit:
         check_request((), (), credible_level)
         sites, columns = self._sites(inputs, low)
         size, tail, data = len(sites.inputs), (1 - credible_level) / 2, self._last.data
-        count = int(np.clip(_PREDICTED_VALUES // size, 48, DRAWS))
+        count = 16 * int(np.clip(1600 / size**0.5, 3, DRAWS // 16))  # fewer for many points
         step = _PREDICTED_POINTS if self._pointwise else size
         if columns is None:
             _ = self._emulators  # once, and not in every process

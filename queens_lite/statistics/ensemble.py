@@ -85,7 +85,8 @@ def collect(
         count += len(block.values if isinstance(block, Weighted) else block)
     size, pilot = _pilot(first, rng)
     pilot = np.sort(pilot + noise_std * rng.standard_normal(len(pilot)))
-    edges = _edges(pilot, (np.asarray(thresholds) - origin) / scale)
+    limits = np.clip((np.asarray(thresholds) - origin) / scale, -1e30, 1e30).astype(np.float32)
+    edges = _edges(pilot, limits)
 
     parts, lowest, highest = [], np.inf, -np.inf
     for block in chain(first, stream):
@@ -101,8 +102,11 @@ def collect(
         below, above = np.searchsorted(edges[1:-1], np.array([lowest, highest], np.float32))
         edges[below] = max(edges[below], np.nextafter(np.float32(lowest), np.float32(-np.inf)))
         edges[above + 1] = min(edges[above + 1], highest)
+    exact_edges = origin + scale * edges.astype(float)
+    for threshold, limit in zip(thresholds, limits, strict=True):
+        exact_edges[edges == limit] = threshold
     return Ensemble(
-        edges=origin + scale * edges.astype(float),
+        edges=np.maximum.accumulate(exact_edges),
         masses=masses,
         means=origin + scale * means.astype(float),
         variances=scale**2 * variances.astype(float),
@@ -124,14 +128,14 @@ def _pilot(blocks: list[Draws | Weighted], rng: np.random.Generator) -> tuple[in
     return len(rows[0]), np.concatenate([row[i % step :: step] for i, row in enumerate(rows)])
 
 
-def _edges(pilot: FloatArray, limits: FloatArray) -> Draws:
+def _edges(pilot: FloatArray, limits: Draws) -> Draws:
     reach = max(pilot[-1] - pilot[0], 1e-6) * np.geomspace(0.01, 30, 24)
     wanted = np.r_[pilot[0] - reach, bin_edges(pilot), pilot[-1] + reach].astype(np.float32)
     # A value that many samples share gets a bin of its own.
     shared = pilot[1:][pilot[1:] == pilot[:-1]].astype(np.float32)
     shared, repeats = np.unique(shared, return_counts=True)
     shared = shared[repeats > len(pilot) / 200]
-    inside = limits[(limits > wanted[0]) & (limits < wanted[-1])].astype(np.float32)
+    inside = limits[(limits > wanted[0]) & (limits < wanted[-1])]
     own = np.r_[shared, inside]
     return np.unique(np.r_[wanted, own, np.nextafter(own, np.float32(-np.inf))])
 

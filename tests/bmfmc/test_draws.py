@@ -91,3 +91,77 @@ def test_rows_past_the_population_only_teach():
 def test_bad_points_name_their_cause(inputs, low, cause):
     with pytest.raises(ValueError, match=cause):
         bmfmc.fit(INPUTS, LOW, TRAIN, HIGH[TRAIN], method=Line).draws(inputs, low)
+
+
+@pytest.mark.parametrize("fitted", ["auto", Line, "chain"], indirect=True)
+@pytest.mark.parametrize("with_low", [True, False])
+def test_a_draw_is_the_same_function_in_every_call(fitted, with_low):
+    # Far from the runs, the functions differ by much more than their scatter.
+    far = {name: 3 * values[:8] for name, values in INPUTS.items()}
+
+    def draws(rows):
+        inputs = {name: values[rows] for name, values in far.items()}
+        low = 3 * LOW[rows] if with_low else None
+        return stacked(fitted.draws(inputs, low, count=32, seed=4))
+
+    whole, parts = draws(np.arange(8)), np.hstack([draws(np.arange(3)), draws(np.arange(3, 8))])
+    assert np.std(whole - parts) < 0.3 * whole.std(axis=0).mean()
+
+
+def test_the_papers_functions_are_the_same_in_every_call():
+    regression = bmfmc.fit(INPUTS, LOW, TRAIN, np.sin(2 * LOW[TRAIN]), method="paper").regression
+
+    def draws(rows):
+        rngs = np.random.default_rng(4), np.random.default_rng(rows.start)
+        points = regression.data.inputs.values[rows], regression.data.low[rows]
+        return stacked(regression.draw_at(*points, 32, *rngs))
+
+    whole, part = draws(slice(0, 50))[:, 20:], draws(slice(20, 50))
+    assert np.std(whole - part) < 0.3 * whole.std(axis=0).mean()
+
+
+def test_low_fidelity_beyond_the_samples_is_not_flattened():
+    x = np.random.default_rng(3).standard_normal((500, 1))
+    low = np.exp(0.3 * x[:, 0] + 0.2 * np.random.default_rng(4).standard_normal(500))
+    train = bmfmc.choose_training_samples(x, low, 25)
+    far = np.array([0.1, 2 * low.max(), 4 * low.max()])
+    mean, _, _ = bmfmc.fit(x, low, train, 3 * low[train] - 9).predict(inputs=x[:3], low=far)
+    assert mean + 9 == pytest.approx(3 * far, rel=0.1, abs=0.15)
+
+
+class TestCandidates:
+    """LF has a source of scatter that no input names, and only its other results show."""
+
+    HIDDEN = np.random.default_rng(5).standard_normal((400, 3))
+
+    def fit(self, candidates):
+        high = HIGH + self.HIDDEN[:, 0]
+        fitted = bmfmc.fit(INPUTS, LOW, TRAIN, high[TRAIN], candidates=candidates)
+        return fitted, np.std(fitted.predict()[0] - high)
+
+    def test_a_field_and_a_scalar_help(self):
+        field = self.HIDDEN[:, :2] @ SHAPES
+        for candidates in (
+            {"profile": field},
+            {"noise": self.HIDDEN[:, 1], "b": self.HIDDEN[:, 0]},
+        ):
+            fitted, error = self.fit(candidates)
+            assert error < 0.05
+            low = {"low": LOW[:9]} | {name: values[:9] for name, values in candidates.items()}
+            some = {name: values[:9] for name, values in INPUTS.items()}
+            assert fitted.predict(inputs=some, low=low)[0] == pytest.approx(
+                fitted.predict()[0][:9], abs=0.05
+            )
+        with pytest.raises(ValueError, match="lack 'b'"):
+            fitted.draws(INPUTS, LOW)
+
+    def test_useless_ones_change_nothing(self):
+        useless = {
+            "noise": self.HIDDEN[:, 1],
+            "gaps": np.full(400, np.nan),
+            "same": LOW,
+            "flat": 0 * LOW,
+        }
+        fitted, error = self.fit(useless)
+        assert error == pytest.approx(self.fit(None)[1], rel=0.02)
+        assert "noise" not in fitted.posterior().diagnostics.features

@@ -20,6 +20,7 @@ _NOISES = (0.01, 0.04, 0.12, 0.35)
 _STEP_STD = 2.0
 _MAX_THRESHOLDS = 100
 _MIN_GAIN = 4.0
+_MOST_COSTED = 10  # of the splits, the best first
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def find_split(process: Process) -> Split | None:
                     if score > found.get(key, (-np.inf,))[0]:
                         found[key] = score, upper
     best, gain = None, _MIN_GAIN
-    for score, upper in sorted(found.values(), key=lambda pair: -pair[0]):
+    for score, upper in sorted(found.values(), key=lambda pair: -pair[0])[:_MOST_COSTED]:
         if score - plain < gain:
             break
         cost = _cost(low, inputs, upper)
