@@ -57,14 +57,11 @@ class PickFreeze:
             return None
         space = study.definition.space
 
-        def pairs() -> FloatArray:
-            both = space.uniform(base, "sobol", study.seed + 1, copies=2)
-            halves = [{n: np.hsplit(u, 2)[half] for n, u in both.items()} for half in (0, 1)]
-            return np.hstack([space.from_uniform(half) for half in halves])
-
-        a, b = np.hsplit(
-            study.kept("pick-freeze", (base, 2 * len(space.layout.column_names)), pairs), 2
+        shape = base, 2 * len(space.layout.column_names)
+        both = study.kept(
+            "pick-freeze", shape, lambda: np.hstack(space.pairs(base, study.seed + 1))
         )
+        a, b = np.hsplit(both, 2)
         blocks = np.array([a, b, *[a] * len(space.random)])
         for block, name in zip(blocks[2:], space.random, strict=True):
             block[:, space.layout.columns[name]] = b[:, space.layout.columns[name]]

@@ -35,6 +35,7 @@ TYPES: dict[str, type[Parameter]] = {
     "lognormal_field": fields.LognormalField,
 }
 _SOBOL_DIMENSIONS = 21201
+_MOST_TURNED_MODES = 1000
 _EDGE = 2.0**-53
 
 
@@ -147,7 +148,7 @@ class ParameterSpace:
         """One row per sample. `block` numbers further Latin hypercubes from the same seed."""
         if not self.random:
             return np.empty((count, 0))
-        return self.from_uniform(self.uniform(count, sampling, seed, block))
+        return self.from_uniform(self._uniform(count, sampling, seed, block))
 
     def from_scores(self, scores: FloatArray) -> FloatArray:
         """From independent standard normal numbers, in the order of `dimensions`."""
@@ -171,6 +172,26 @@ class ParameterSpace:
                 values[:, self.layout.columns[name]] = column
         return self.completed(values)
 
+    def pairs(self, count: int, seed: int) -> list[FloatArray]:
+        """Two independent samples, whose rows together are Sobol points."""
+        sizes = self.dimensions
+        # The first dimensions are the most even. A field's two samples share theirs in turns.
+        wanted = {f"{half} {name}": 1 for half in (0, 1) for name in sizes if sizes[name] == 1}
+        wanted |= {f"both {name}": 2 * size for name, size in sizes.items() if size > 1}
+        both = _sobol(count, wanted, seed)
+        halves = [
+            {
+                n: both[f"{half} {n}"] if size == 1 else both[f"both {n}"][:, half::2]
+                for n, size in sizes.items()
+            }
+            for half in (0, 1)
+        ]
+        with self._one_thread():
+            for name, parameter in self.random.items():
+                for half in halves if not parameter.is_scalar else ():
+                    half[name] = _strongest_modes_first(parameter, half[name])
+        return [self.from_uniform(half) for half in halves]
+
     def _one_thread(self) -> AbstractContextManager[object]:
         """Threads would change the rounding of the fields' factors."""
         if all(parameter.is_scalar for parameter in self.random.values()):
@@ -179,13 +200,12 @@ class ParameterSpace:
 
         return single_threaded()
 
-    def uniform(
-        self, count: int, sampling: Sampling, seed: int, block: int = 0, copies: int = 1
+    def _uniform(
+        self, count: int, sampling: Sampling, seed: int, block: int = 0
     ) -> dict[str, FloatArray]:
-        """With `copies`, each input gets that many times its columns."""
-        sizes = {name: copies * size for name, size in self.dimensions.items()}
+        sizes = self.dimensions
         if sampling == "sobol":
-            return _sobol(count, sizes, seed, copies)
+            return _sobol(count, sizes, seed)
         uniform = {}
         for name, size in sizes.items():
             # A stream per name: adding or reordering parameters leaves the others' samples.
@@ -212,7 +232,20 @@ def _computed_variable(name: str, expression: Expression, known: dict[str, Varia
     return Variable(name, constant=constant, computed_from=tuple(v.name for v in used))
 
 
-def _sobol(count: int, sizes: dict[str, int], seed: int, copies: int) -> dict[str, FloatArray]:
+def _strongest_modes_first(field: Parameter, uniform: FloatArray) -> FloatArray:
+    """Turns its random numbers so that the first, which are the most even, move it most."""
+    from scipy.special import ndtr
+
+    size = uniform.shape[1]
+    if size > _MOST_TURNED_MODES:
+        return uniform
+    probes = field.from_uniform(ndtr(np.eye(size + 1, size)))
+    moves = probes[:-1] - probes[-1]
+    axes = np.linalg.eigh(moves @ moves.T)[1][:, ::-1]
+    return np.asarray(np.clip(ndtr(standard_normal(uniform) @ axes.T), _EDGE, 1 - _EDGE))
+
+
+def _sobol(count: int, sizes: dict[str, int], seed: int) -> dict[str, FloatArray]:
     from scipy.stats import qmc
 
     if (total := sum(sizes.values())) > _SOBOL_DIMENSIONS:
@@ -221,7 +254,7 @@ def _sobol(count: int, sizes: dict[str, int], seed: int, copies: int) -> dict[st
         points = qmc.Sobol(total, rng=np.random.default_rng(seed)).random(count)
     points += 2.0**-31  # From the corners of its 30-bit cells, 0 among them, to their centres.
     # Scalars take the first dimensions, which are the most even.
-    names = sorted(sizes, key=lambda name: (sizes[name] > copies, name))
+    names = sorted(sizes, key=lambda name: (sizes[name] > 1, name))
     blocks = np.split(points, np.cumsum([sizes[name] for name in names])[:-1], axis=1)
     return dict(zip(names, blocks, strict=True))
 

@@ -53,8 +53,8 @@ def pick_freeze(
 ) -> dict[str, Sensitivity]:
     """Both indices from draws [draw, block, base sample], with NaN for failed runs.
 
-    The blocks are the samples A and B, and then for each input A with that input from B. The
-    estimators are those of Saltelli et al. (2010) and of Jansen (1999).
+    The blocks are the samples A and B, and then for each input A with that input from B. Such
+    a block's correlation with B is the first-order index, and that with A is 1 less the total one.
     """
     draws = draws[:, :, np.isfinite(draws[:, :2]).all(axis=(0, 1))]
     size, unknown = draws.shape[2], disagreement(draws[:, :2].reshape(len(draws), -1))
@@ -76,11 +76,21 @@ def pick_freeze(
 def _indices(y: FloatArray, weights: FloatArray) -> FloatArray:
     """[first order or total, row of weights, input]."""
     y = y - y[:2].mean()
-    a, b, changes = y[0], y[1], y[2:] - y[0]
-    known, changes = np.isfinite(changes), np.nan_to_num(changes)
-    variance = weights @ (a * a + b * b) / 2 / weights.sum(axis=1)
-    scale = np.maximum(variance[:, None] * (weights @ known.T), 1e-300)
-    return np.array([weights @ (b * changes).T / scale, weights @ (changes**2).T / 2 / scale])
+    known = np.isfinite(y[2:])
+    a, b, mixed = y[0] * known, y[1] * known, np.nan_to_num(y[2:])
+    counts = np.maximum(weights @ known.T, 1e-300)
+
+    def covariance(u: FloatArray, v: FloatArray) -> FloatArray:
+        return np.asarray(weights @ (u * v).T - (weights @ u.T) * (weights @ v.T) / counts)
+
+    def correlation(u: FloatArray, v: FloatArray) -> FloatArray:
+        return np.asarray(
+            covariance(u, v) / np.sqrt(np.maximum(covariance(u, u) * covariance(v, v), 1e-300))
+        )
+
+    # A and B are independent, so what correlation they show is error, and is taken out.
+    with_a, with_b, by_chance = correlation(a, mixed), correlation(b, mixed), correlation(a, b)
+    return np.array([with_b - with_a * by_chance, 1 - with_a + with_b * by_chance])
 
 
 def disagreement(draws: FloatArray) -> float:
