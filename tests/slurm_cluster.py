@@ -16,6 +16,9 @@ from unittest import mock
 
 from support import wait_until
 
+from queens_lite.queues.slurm import Slurm
+
+WAIT_FOR_GO = 'while ! test -e "$HERE/go"; do sleep 0.1; done\n'
 NODES = ("n1", "n2")
 CORES = 4
 PARTITIONS = {
@@ -158,3 +161,20 @@ def running_slurm():
         wait_until(lambda: ask("sinfo", "-h", "-p", "main", "-o", "%D %t") == f"{len(NODES)} idle")
         stack.callback(cancel_all)
         yield Cluster(controller)
+
+
+def submitted(output):
+    """The states of all the workers' jobs that a study has had."""
+    name = Slurm().job_name(output, "work")
+    return ask("squeue", "--all", "--states=all", "-h", "-n", name, "-o", "%T").split()
+
+
+def on_another_node(folder):
+    """The environment of a process whose host has another name, and whose locks show only there."""
+    folder.mkdir(exist_ok=True)
+    (folder / "sitecustomize.py").write_text(
+        "import fcntl, socket\n"
+        "socket.gethostname = lambda: 'elsewhere'\n"
+        "fcntl.flock = lambda *_: None\n"
+    )
+    return {"PYTHONPATH": str(folder)}

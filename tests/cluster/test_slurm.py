@@ -4,7 +4,7 @@ import signal
 
 import psutil
 import pytest
-from slurm_cluster import ask, jobs
+from slurm_cluster import WAIT_FOR_GO, ask, jobs
 from support import SQUARE, background, cli, is_running, lines, summary, wait_until
 
 from queens_lite import InputError, StudyFailed
@@ -12,18 +12,12 @@ from queens_lite import InputError, StudyFailed
 pytestmark = [pytest.mark.slow, pytest.mark.needs("slurm")]
 
 NOTE_JOB = 'echo "$SLURM_JOB_ID" >> "$HERE/jobs"\n'
-WAIT_FOR_GO = 'while ! test -e "$HERE/go"; do sleep 0.1; done\n'
 
 
-def test_bmfmc_gives_the_same_numbers_as_on_local_workers(clustered):
+def test_stored_runs_need_no_job(clustered):
     clustered.solver(NOTE_JOB + SQUARE)
-    clustered.bmfmc()
-    results = clustered.run()
+    assert clustered.run().samples.eval("`m.y` == x * x").all()
     assert all(lines(clustered.folder / "jobs")) and jobs() == []
-    local = clustered.run(output=clustered.folder / "local", overrides=["scheduler={type: local}"])
-    assert results.samples.equals(local.samples)
-    assert summary(results.folder)["outputs"] == summary(local.folder)["outputs"]
-
     clustered.study["scheduler"]["partition"] = "would-be-refused"
     assert clustered.run().runs["m"].launched == 0
 

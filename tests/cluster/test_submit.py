@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from slurm_cluster import jobs
+from slurm_cluster import WAIT_FOR_GO, ask, jobs, on_another_node
 from support import SQUARE, cli, lines, summary, wait_until
 
 import queens_lite
@@ -76,3 +76,52 @@ def test_the_slurm_starter_runs(slurm, tmp_path):
     cli("init", "slurm", tmp_path)
     overrides = ["report=false", "iterator.num_samples=100", "models.fine.scheduler.interface=lo"]
     assert queens_lite.run(tmp_path / "study.yaml", overrides=overrides).runs["fine"].launched == 30
+
+
+def test_a_job_that_can_never_start_is_refused_at_once(clustered):
+    clustered.study["scheduler"]["partition"] = "short"
+    done = cli("submit", clustered.file)
+    assert done.returncode == 2 and jobs() == []
+    assert all(text in done.stderr for text in ["24:00:00", "12:00:00", "`submit.walltime`"])
+
+
+def test_a_continuation_waits_for_the_controller_and_is_submitted_once(clustered, slurm, stand_in):
+    state = stand_in(
+        "sbatch",
+        "[[ $* = *afterany* ]] && touch $STATE/asked &&\n"
+        "  until test -e $STATE/paused; do sleep 0.1; done\n"
+        'PATH=${PATH#*:} exec sbatch "$@"',
+    )
+    clustered.solver(f'test -e "$HERE/go" || sleep 600\n{SQUARE}')
+    clustered.use(type="serial")
+    clustered.study["submit"] = {"walltime": "00:00:16"}
+    log = clustered.output / f"logs/coordinator-{submit(clustered)}.log"
+    wait_until((state / "asked").exists)
+    clustered.write("go", "")
+    with slurm.controller_paused():
+        (state / "paused").touch()
+        wait_until(lambda: "trying again" in log.read_text())
+    wait_until(lambda: not jobs())
+    assert "study: finished" in status(clustered)
+    assert len(list(clustered.output.glob("logs/coordinator-*"))) == 2
+
+
+def test_a_job_on_a_node_with_its_own_locks_keeps_the_folder_also_when_requeued(
+    clustered, tmp_path
+):
+    clustered.solver(WAIT_FOR_GO + SQUARE)
+    clustered.use(type="serial")
+    exports = [f"export {name}={value}" for name, value in on_another_node(tmp_path / "n").items()]
+    clustered.study["submit"] = {"setup": exports}
+    job = submit(clustered)
+    wait_until(lambda: clustered.launches)
+    assert "study: running" in status(clustered)
+    beside = cli("run", clustered.file)
+    assert beside.returncode == 2 and f"on elsewhere, in job {job}" in beside.stderr
+
+    ask("scontrol", "requeue", job)
+    wait_until(lambda: jobs("--states=PENDING"))
+    ask("scontrol", "update", f"JobId={job}", "StartTime=now")
+    clustered.write("go", "")
+    wait_until(lambda: not jobs())
+    assert summary(clustered.output)["runs"]["m"]["succeeded"] == 10
