@@ -1,7 +1,11 @@
-"""What the engine costs: against `xargs`, as a study grows, and per task of the coordinator."""
+"""What the engine costs: against `xargs` and Dakota, as a study grows, and per task."""
 
+import argparse
 import os
+import shutil
+import socket
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -15,6 +19,17 @@ from queens_lite.models import launching
 
 WORKERS = 2
 SCRIPT = 'sleep "$1"\necho "y = $2"\n'
+DAKOTA_SCRIPT = 'sleep 0.1\n{ read _; read x _; } < "$1"\necho "$x" > "$2"\n'
+DAKOTA_STUDY = """
+method sampling samples {count} seed 1 sample_type random
+variables uniform_uncertain 1 lower_bounds 0 upper_bounds 1
+interface
+  analysis_drivers 'sh {at}/solver.sh'
+  fork parameters_file 'params.in' results_file 'results.out' file_save
+    work_directory named 'run' directory_tag directory_save
+  asynchronous evaluation_concurrency {workers}
+responses response_functions 1 no_gradients no_hessians
+"""
 
 
 def study_of(driver: dict[str, Any], count: int) -> dict[str, Any]:
@@ -39,13 +54,36 @@ def run_script(folder: Path, count: int, seconds_per_run: float) -> tuple[float,
     return seconds, gigabytes, max(len(dirs) + len(files) for _, dirs, files in os.walk(output))
 
 
-def against_xargs(folder: Path) -> None:
+def run_xargs(folder: Path, count: int) -> float:
     start = time.perf_counter()
     command = ["xargs", f"-P{WORKERS}", "-n1", "sh", str(folder / "solver.sh"), "0.1"]
-    subprocess.run(command, input=b"1\n" * 1000, stdout=subprocess.DEVNULL, check=True)
-    bare = time.perf_counter() - start
-    ours = run_script(folder, 1000, 0.1)[0]
-    print(f"1,000 runs of 0.1 s: {ours:.1f} s, xargs {bare:.1f} s, ratio {ours / bare:.2f}")
+    subprocess.run(command, input=b"1\n" * count, stdout=subprocess.DEVNULL, check=True)
+    return time.perf_counter() - start
+
+
+def run_dakota(program: str, folder: Path, count: int) -> float:
+    """Like ours, each run has a folder that is kept. Dakota writes no report."""
+    (folder := folder / "dakota").mkdir()
+    (folder / "solver.sh").write_text(DAKOTA_SCRIPT)
+    (folder / "study.in").write_text(DAKOTA_STUDY.format(count=count, workers=WORKERS, at=folder))
+    start = time.perf_counter()
+    subprocess.run(
+        [program, "-i", "study.in", "-o", "log"], cwd=folder, check=True, stdout=subprocess.DEVNULL
+    )
+    seconds = time.perf_counter() - start
+    assert len(list(folder.glob("run.*/results.out"))) == count
+    return seconds
+
+
+def against_xargs(folder: Path, count: int) -> None:
+    times = {"xargs": run_xargs(folder, count), "queens-lite": run_script(folder, count, 0.1)[0]}
+    if dakota := shutil.which("dakota", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}"):
+        times["Dakota"] = run_dakota(dakota, folder, count)
+    print(f"{count:,} runs of 0.1 s on {WORKERS} workers:")
+    for name, seconds in times.items():
+        print(f"  {name:12} {seconds:5.1f} s  {seconds / times['xargs']:.3f} times xargs")
+    if not dakota:
+        print("  For Dakota, install the `peers` extra.")
 
 
 def growth(folder: Path) -> None:
@@ -57,20 +95,30 @@ def growth(folder: Path) -> None:
         )
 
 
-def coordinator_cost(folder: Path) -> None:
+def coordinator_cost(folder: Path, name: str, **options: int) -> None:
     """With one run to a task, as for slow runs. The difference of two sizes drops the start-up."""
     launching._LARGEST_BATCH = 1
     used = []
     for count in (10, 100, 1100):
         study = study_of({"type": "function", "function": lambda x: x}, count) | {"report": False}
+        study["scheduler"] |= options
         start = time.process_time()
-        queens_lite.run(study, folder / f"tasks-{count}")
+        queens_lite.run(study, folder / f"{name}-{count}")
         used.append(time.process_time() - start)
-    print(f"the coordinator's processor time per task: {used[2] - used[1]:.1f} ms")
+    print(f"the coordinator's processor time per task, {name}: {used[2] - used[1]:.1f} ms")
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000, help="for the comparison")
+    parser.add_argument("--comparison-only", action="store_true")
+    arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        Path(scratch, "solver.sh").write_text(SCRIPT)
-        for part in (against_xargs, growth, coordinator_cost):
-            part(Path(scratch))
+        (folder := Path(scratch)).joinpath("solver.sh").write_text(SCRIPT)
+        against_xargs(folder, arguments.runs)
+        if not arguments.comparison_only:
+            growth(folder)
+            coordinator_cost(folder, "local")
+            with socket.create_server(("127.0.0.1", 0)) as free:
+                port = free.getsockname()[1]
+            coordinator_cost(folder, "through Dask", dashboard=port)

@@ -45,7 +45,7 @@ class _Job:
     connected_at: dict[str, float] = field(default_factory=dict)
     tasks: Counter[str] = field(default_factory=Counter)
     lost_at: float | None = None
-    """When it first lost a run."""
+    """When it lost a run. Runs lost together share one wait for the log."""
 
 
 def _label(worker: str) -> str:
@@ -146,7 +146,8 @@ class JobFleet(Fleet):
 
     def explain_loss(self, worker: str, busy_seconds: float, report: str | None) -> Loss:
         job, now = self._all[_label(worker)], time.monotonic()
-        job.lost_at = job.lost_at or now
+        if not job.lost_at or now > job.lost_at + 2 * _LOG_DELAY_SECONDS:
+            job.lost_at = now
         assert job.ends_at
         if now > job.ends_at - min(60, 0.05 * self._walltime):
             return self._out_of_time(worker, now - busy_seconds)

@@ -34,6 +34,7 @@ class Roster:
         """What it waits for."""
         self.refusal: StudyFailed | None = None
         """Why no job can be had."""
+        self._unreadable = ""
         self._scripts: dict[str, str] = {}
         self._held: set[str] = set()
         """The ids that may be in the queue, and are not yet cancelled."""
@@ -71,7 +72,7 @@ class Roster:
                 self.refusal = StudyFailed(f"The queue cannot be used: {error!r}")
                 return
             else:
-                pauses = back_off()
+                self.trouble, pauses = self._unreadable, back_off()
                 self._woken.wait(0.5)
 
     def _cancel_unwanted(self) -> None:
@@ -88,13 +89,14 @@ class Roster:
         try:
             self._list()
             # A controller that has just come back may answer before it takes up what waited.
-            if self._in_doubt and not self._closing.wait(2):
+            if self._in_doubt:
+                time.sleep(2)
                 self._list()
-            self.trouble, self._in_doubt = "", None
+            self._unreadable, self._in_doubt = "", None
         except TryLater:
             raise
         except StudyFailed as error:
-            self.trouble = f"The queue cannot be read. {error}"
+            self._unreadable = f"The queue cannot be read. {error}"
         self._listed_at = time.monotonic()
 
     def _list(self) -> None:

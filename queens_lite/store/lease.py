@@ -12,8 +12,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-import psutil
-
 from queens_lite.common.errors import InputError
 
 JOB_VARIABLE = "QUEENS_LITE_COORDINATOR_JOB"
@@ -32,21 +30,25 @@ def _machine() -> str:
     return " ".join(parts)
 
 
-def _start_of(process: int) -> float | None:
-    """None if it has ended. Counted from the boot, since the clock can be set."""
-    with contextlib.suppress(psutil.Error):
-        if (found := psutil.Process(process)).status() != psutil.STATUS_ZOMBIE:
-            return found.create_time() - psutil.boot_time()
-    return None
-
-
 @dataclass(frozen=True)
 class Owner:
     token: str = ""
     machine: str = ""
     process: int = 0
-    started: float = 0.0
+    since: float = 0.0
+    folder: int = 0
+    """Its inode, which a copy of the folder does not share."""
     job: str = ""
+
+    def is_alive_here(self) -> bool:
+        import psutil
+
+        try:
+            process = psutil.Process(self.process)
+            is_the_same = process.create_time() < self.since + 2  # Process ids are used again.
+            return is_the_same and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.Error:
+            return False
 
     def __str__(self) -> str:
         host = self.machine.partition(" ")[0] or "another machine"
@@ -72,8 +74,8 @@ def live_owner(path: Path, job_runs: JobCheck | None, *, must_be_sure: bool) -> 
         return None
     owner, beat = first
     if owner.machine == _machine():
-        started = _start_of(owner.process)
-        return owner if started is not None and abs(started - owner.started) < 2 else None
+        is_here = owner.folder == path.parent.stat().st_ino
+        return owner if is_here and owner.is_alive_here() else None
     runs = None
     if owner.job:
         # A requeued job finds the lease of its own earlier start.
@@ -102,8 +104,15 @@ def in_use(folder: Path, owner: object) -> InputError:
 def _take(path: Path, own: Owner, job_runs: JobCheck | None) -> None:
     text = json.dumps(asdict(own))
     while True:
-        with contextlib.suppress(FileExistsError), path.open("x") as file:
-            file.write(text)
+        try:
+            with path.open("x") as file:
+                file.write(text)
+        except FileExistsError:
+            pass
+        except OSError:  # Left empty on a full disk, it would hold up the next start.
+            path.unlink(missing_ok=True)
+            raise
+        else:
             return
         if owner := live_owner(path, job_runs, must_be_sure=True):
             raise in_use(path.parent, owner)
@@ -119,7 +128,7 @@ def _take(path: Path, own: Owner, job_runs: JobCheck | None) -> None:
 @contextlib.contextmanager
 def leased(path: Path, job_runs: JobCheck | None) -> Iterator[None]:
     process, job = os.getpid(), os.environ.get(JOB_VARIABLE, "")
-    own = Owner(uuid.uuid4().hex, _machine(), process, _start_of(process) or 0, job)
+    own = Owner(uuid.uuid4().hex, _machine(), process, time.time(), path.parent.stat().st_ino, job)
     script = Path(__file__).with_name("heartbeat.py")
     arguments = [script, path.absolute(), own.token, process, BEAT_SECONDS]
     heartbeat = None

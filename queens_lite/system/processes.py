@@ -29,6 +29,7 @@ class Supervisor:
     def __init__(self, hand_on: int | None = None) -> None:
         """`hand_on` is a file descriptor for its first command to inherit."""
         self._hand_on = [] if hand_on is None else [hand_on]
+        self._inherited: object = None
         # Its own session shields it from Ctrl-C and from a kill of this process's group.
         self._process = subprocess.Popen(
             [sys.executable, "-P", str(Path(__file__).with_name("supervisor.py"))],
@@ -51,16 +52,19 @@ class Supervisor:
         timeout_seconds: float | None = None,
         wait_for_children: bool = False,
     ) -> None:
-        request = {
+        request: dict[str, object] = {
             "command": [str(argument) for argument in command],
             "folder": str(folder.absolute()),
             "log": str(log.absolute()),
             "stdin": str(stdin.absolute()) if stdin else os.devnull,
-            "environment": {**os.environ, "PWD": str(folder.absolute()), **(environment or {})},
-            "inherit": self._hand_on,
+            "environment": {"PWD": str(folder.absolute()), **(environment or {})},
+            "hand_on": self._hand_on,
             "timeout": timeout_seconds,
             "patience": _IDLE_SECONDS if wait_for_children else None,
         }
+        # Decoding the environment would take longer than all the rest, so it is sent on a change.
+        if (inherited := getattr(os.environ, "_data", os.environ)) != self._inherited:
+            self._inherited, request["inherited"] = dict(inherited), dict(os.environ)
         self._requests.write(json.dumps(request).encode() + b"\n")
         self._requests.flush()
         self._timeout_seconds, self._hand_on = timeout_seconds, []

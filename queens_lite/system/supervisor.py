@@ -109,19 +109,19 @@ def supervise(request: dict[str, Any], signals: int) -> dict[str, Any] | None:
             process = subprocess.Popen(
                 request["command"],
                 cwd=request["folder"],
-                env=request["environment"],
+                env=request["inherited"] | request["environment"],
                 stdin=stdin,
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
-                pass_fds=request["inherit"],
+                pass_fds=request["hand_on"],
             )
     except OSError as error:
         return {"errno": error.errno, "error": error.strerror, "file": error.filename}
     except ValueError as error:
         return {"errno": 0, "error": str(error), "file": request["command"][0]}
     finally:
-        for descriptor in request["inherit"]:
+        for descriptor in request["hand_on"]:
             os.close(descriptor)
     deadline = time.monotonic() + (request["timeout"] or float("inf"))
     survivors, look_at = None, 0.0
@@ -163,13 +163,17 @@ def main() -> None:
     signal.set_wakeup_fd(wake_up)
     for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda *_: None)
+    request: dict[str, Any] = {}
     while True:
         if signals in select.select([0, signals], [], [])[0]:
             if told_to_stop(signals):
                 return
             continue
         line = sys.stdin.buffer.readline()
-        if not line.endswith(b"\n") or (answer := supervise(json.loads(line), signals)) is None:
+        if not line.endswith(b"\n"):
+            return
+        request |= json.loads(line)  # What it leaves out stays as it was.
+        if (answer := supervise(request, signals)) is None:
             return
         with contextlib.suppress(BrokenPipeError):
             os.write(1, json.dumps(answer).encode() + b"\n")

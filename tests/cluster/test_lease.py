@@ -1,6 +1,7 @@
 """One coordinator to a folder, where locks do not show on other nodes."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -91,3 +92,11 @@ def test_a_lease_cut_short_by_a_crash_is_no_obstacle(lock):
     lock.with_name(".lease").write_text('{"tok')
     with locked(lock):
         assert str(os.getpid()) in lock.with_name(".lease").read_text()
+
+
+def test_a_copy_of_a_folder_in_use_is_free(lock, tmp_path_factory):
+    with locked(lock):
+        copy = shutil.copytree(lock.parent, tmp_path_factory.mktemp("copy"), dirs_exist_ok=True)
+        assert holder(copy / ".lock") is None
+        lock.unlink()  # The lease alone then tells.
+        assert holder(lock)

@@ -40,8 +40,7 @@ def test_runs_that_all_pass_the_memory_stop_the_study_after_three_jobs(clustered
 def test_of_runs_that_share_a_job_only_the_one_that_passes_the_memory_fails(clustered, caplog):
     clustered.solver(
         f'test "$SAMPLE" = 0 && {holding(700, 600)}\n'
-        f'test -e "$HERE/again" || {{ test "$SAMPLE" = 1 && touch "$HERE/again" && sleep 600; }}\n'
-        + SQUARE
+        'test "$SLURM_CPUS_ON_NODE" = 2 && sleep 600\n' + SQUARE
     )
     clustered.model["max_failed_fraction"] = 0.5
     change(clustered, 2, cores=2, memory="600MB")

@@ -48,3 +48,13 @@ def test_an_idle_child_that_may_yet_write_fails_the_run(run, child):
 def test_the_timeout_covers_the_children(run):
     with pytest.raises(TimedOut):
         run("(sleep 600; :) &", timeout_seconds=1.5)
+
+
+def test_each_command_gets_the_environment_as_it_is_then(run, tmp_path, monkeypatch):
+    script = 'echo "$OUTER-$OWN" >> seen'
+    monkeypatch.setenv("OUTER", "a")
+    run(script, environment={"OWN": "b"})
+    run(script)
+    monkeypatch.delenv("OUTER")
+    run(script)
+    assert (tmp_path / "seen").read_text().split() == ["a-b", "a-", "-"]
