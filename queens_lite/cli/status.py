@@ -34,6 +34,8 @@ def describe_status(folder: Path) -> Iterator[str]:
             yield f"{name}: {model.line(running=running)}"
             if status.state != "failed":  # There the message has them.
                 yield from (describe(failure, output.root) for failure in model.first_failures)
+        if running and status.activity:
+            yield status.activity
         if status.message:
             yield status.message
     yield from jobs

@@ -1,6 +1,7 @@
 """Telling a run's own outcome from one that the batch system brought about."""
 
 import contextlib
+import math
 import os
 import signal
 from pathlib import Path
@@ -10,9 +11,10 @@ from queens_lite.common.text import last_lines
 from queens_lite.queues.base import Ending, RunLost, patiently
 from queens_lite.queues.slurm import Slurm
 from queens_lite.store import RunRecord, RunState
-from queens_lite.system.processes import describe_exit, pause_before_blaming_the_run
+from queens_lite.system.processes import describe_exit, wait_for_signals
 
 _PATIENCE_SECONDS = 600
+_WAIT_PER_SECOND = 0.01
 _KILLED = (describe_exit(-signal.SIGKILL), describe_exit(128 + signal.SIGKILL))
 
 
@@ -25,10 +27,9 @@ def confirmed(record: RunRecord, log: Path | None) -> RunRecord:
     if "QUEENS_LITE_JOB_STARTED" not in os.environ:
         return record
     slurm, has_failed = Slurm(), record.state != RunState.SUCCEEDED
+    wait_for_signals(math.inf if has_failed else _WAIT_PER_SECOND * (record.seconds or 0))
     tail = last_lines(log, 200) if log else ""
     logged = slurm.ending_in(tail)
-    if has_failed:
-        pause_before_blaming_the_run()
     if (has_failed or logged) and slurm.job_variable in os.environ:
         if ending := _own_ending(slurm):
             raise RunLost(f"its job {Ending.MEMORY if logged == Ending.MEMORY else ending}")

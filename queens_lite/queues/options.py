@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, Pos
 
 from queens_lite.plugins.options import Options, Text, TextList, as_list
 from queens_lite.queues.base import Queue
+from queens_lite.queues.slurm import Slurm
 
 
 def walltime_seconds(text: str) -> int:
@@ -80,8 +81,6 @@ class JobOptions(Options):
     """Shell lines that run first in the job, such as `module load gcc`."""
 
     def queue(self) -> Queue:
-        from queens_lite.queues.slurm import Slurm
-
         return Slurm.addressed_by(self)
 
 

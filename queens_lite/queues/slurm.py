@@ -10,7 +10,6 @@ from typing import Any, Self
 
 from queens_lite.common.errors import StudyFailed
 from queens_lite.queues.base import Ending, Entry, Queue, Request, Share, Wishes
-from queens_lite.queues.options import SubmitOptions as SubmitOptions
 
 # sbatch lets these variables override a script's directives, and sites set some of them.
 _OVERRIDING_VARIABLES = {

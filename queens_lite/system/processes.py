@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import json
+import math
 import os
 import select
 import signal
@@ -80,7 +81,7 @@ class Supervisor:
     def wait(self) -> int:
         """The command's exit code, negative if a signal ended it."""
         if not (line := self._answers.readline()):
-            pause_before_blaming_the_run()
+            wait_for_signals()
             raise StudyFailed("The process that supervises the solver was ended from outside.")
         answer = json.loads(line)
         if "exit_code" in answer:
@@ -153,10 +154,10 @@ def run_command(
         raise
 
 
-def pause_before_blaming_the_run() -> None:
+def wait_for_signals(at_most_seconds: float = math.inf) -> None:
     """A batch system signals a job's processes in any order. Gives it time to reach this one."""
     if seconds := os.environ.get("QUEENS_LITE_SIGNAL_DELAY"):
-        threading.Event().wait(float(seconds))
+        threading.Event().wait(min(float(seconds), at_most_seconds))
 
 
 def usable_cores() -> list[int]:

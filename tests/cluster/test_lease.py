@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import asdict
 
 import psutil
 import pytest
@@ -13,8 +14,11 @@ from slurm_cluster import on_another_node
 from support import is_running, wait_until
 
 from queens_lite import InputError
+from queens_lite.cli.status import describe_status
+from queens_lite.models.progress import Status
 from queens_lite.store import lease
 from queens_lite.store.lock import holder, locked
+from queens_lite.system.files import write_json
 
 OWNER = """
 import ctypes, pathlib, sys
@@ -100,3 +104,13 @@ def test_a_copy_of_a_folder_in_use_is_free(lock, tmp_path_factory):
         assert holder(copy / ".lock") is None
         lock.unlink()  # The lease alone then tells.
         assert holder(lock)
+
+
+def test_status_shows_what_a_study_on_another_node_does(lock):
+    status = Status("study", activity="Fitting drag: 3 of 10")
+    write_json(lock.with_name("status.json"), asdict(status))
+    with owned_elsewhere(lock):
+        assert list(describe_status(lock.parent)) == ["study: running", status.activity]
+    wait_until(lambda: not holder(lock))
+    (line,) = describe_status(lock.parent)
+    assert "stopped" in line

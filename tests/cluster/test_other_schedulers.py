@@ -85,6 +85,7 @@ def test_memory_per_cpu_replaces_memory_per_job():
     assert "--mem-per-cpu=1G" in script and "--mem=" not in script
 
 
+@pytest.mark.slow
 def test_a_running_dask_cluster_is_used_and_left_running(project):
     options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:

@@ -1,6 +1,7 @@
 """`queens-lite submit` on a real SLURM."""
 
 import re
+import shutil
 
 import pytest
 from slurm_cluster import WAIT_FOR_GO, ask, jobs, on_another_node
@@ -90,7 +91,7 @@ def test_a_continuation_waits_for_the_controller_and_is_submitted_once(clustered
         "sbatch",
         "[[ $* = *afterany* ]] && touch $STATE/asked &&\n"
         "  until test -e $STATE/paused; do sleep 0.1; done\n"
-        'PATH=${PATH#*:} exec sbatch "$@"',
+        f'exec {shutil.which("sbatch")} "$@"',
     )
     clustered.solver(f'test -e "$HERE/go" || sleep 600\n{SQUARE}')
     clustered.use(type="serial")
@@ -125,3 +126,10 @@ def test_a_job_on_a_node_with_its_own_locks_keeps_the_folder_also_when_requeued(
     clustered.write("go", "")
     wait_until(lambda: not jobs())
     assert summary(clustered.output)["runs"]["m"]["succeeded"] == 10
+
+
+def test_a_coordinator_that_passes_its_memory_is_named(clustered):
+    clustered.study["submit"] = {"memory": "20MB"}
+    submit(clustered)
+    wait_until(lambda: not jobs())
+    assert "Raise `submit.memory`" in status(clustered)

@@ -80,6 +80,7 @@ def test_a_run_that_finished_on_a_worker_meanwhile_is_recovered(project):
     assert project.run().runs["m"].launched == 0
 
 
+@pytest.mark.slow
 def test_a_killed_bmfmc_study_ends_as_an_undisturbed_one(project):
     project.solver(f"sleep 0.05\n{SQUARE}")
     project.bmfmc(300, 15)
@@ -96,7 +97,11 @@ def test_a_killed_bmfmc_study_ends_as_an_undisturbed_one(project):
 @pytest.mark.parametrize(
     "scheduler", [{"type": "serial"}, {"type": "local", "workers": 1}], ids=str
 )
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
+@pytest.mark.parametrize(
+    "how",
+    [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow), signal.SIGKILL],
+    ids=str,
+)
 def test_a_signal_to_the_engine_ends_the_whole_tree(project, scheduler, how):
     project.solver(STUBBORN)
     project.use(**scheduler)
