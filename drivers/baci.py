@@ -11,6 +11,7 @@ from pydantic import Field, PlainValidator, PositiveInt, ValidationInfo
 from queens_lite.common.errors import RunFailed
 from queens_lite.plugins.driver import Parser, Run
 from queens_lite.plugins.options import RunFile, Text, refuse
+from queens_lite.tables.table import Table
 
 from .baci_functions import had_overflowing_integer, symbolic_function
 from .commands import Arguments, Step
@@ -46,9 +47,15 @@ class _NodeHistory(TableParser):
     def _of_vector(self) -> None:
         """The component has chosen the column already."""
 
+    def _time_axis(self, table: Table) -> tuple[str, ...]:
+        return ("time",)
+
+    def _misread_before(self) -> None:
+        """post_monitor's layout was always read right."""
+
 
 class _PointProbe(VtuParser):
-    """The displacement at a point, from the runtime VTK output."""
+    """The displacement at points or on the whole mesh, from the runtime VTK output."""
 
     file: RunFile = f"{_PREFIX}-structure.pvd"
     array: Text = "displacement"
@@ -57,7 +64,8 @@ class _PointProbe(VtuParser):
 def _output(block: Any, info: ValidationInfo) -> Parser:
     if not isinstance(block, dict) or "type" in block:
         return Parser.from_block(block, info)
-    if ("node" in block) == ("point" in block):
+    places = block.keys() & {"point", "points", "line"}
+    if ("node" in block and places) or not (places or block.keys() & {"node", "reduce"}):
         raise ValueError("give `node` (post_monitor), `point` (VTK output) or a parser's `type`.")
     kind = _NodeHistory if "node" in block else _PointProbe
     return kind.model_validate(block, context=info.context)

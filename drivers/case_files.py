@@ -108,9 +108,10 @@ class GivenFiles:
 
     def stale_result(self, parser: Parser, folder: Path) -> str | None:
         """A file that the parser would read in a finished run's folder, and the run never wrote."""
-        found: list[Path] = []
-        for pattern in _patterns(parser):
-            found += [folder / pattern] if (folder / pattern).is_file() else folder.glob(pattern)
+        if isinstance(parser, FileParser):
+            found = parser.locate_all(folder)
+        else:
+            found = [path for pattern in parser.files() for path in folder.glob(pattern)]
         names = sorted(str(path.relative_to(folder)) for path in found if path.is_file())
         stale = [name for name in names if self._is_unwritten(name, folder)]
         # A plugin's parser may read a mesh beside the results.

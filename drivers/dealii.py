@@ -22,6 +22,7 @@ from queens_lite.plugins.options import (
     refusal,
     refuse,
 )
+from queens_lite.tables.table import Table
 
 from .commands import Step
 from .external import ExternalDriver
@@ -33,7 +34,7 @@ _END_TIME_TOLERANCE = 1e-6
 
 
 class History(TableParser):
-    """One of ExaDG's time histories, reduced to a number."""
+    """One of ExaDG's time histories, whole or reduced to a number."""
 
     history: Literal["lift", "drag", "pressure_difference"]
     file: RunFile = ""
@@ -47,14 +48,19 @@ class History(TableParser):
         self.file = self.file or f"**/*_{self.history}"
 
     def last_time(self, folder: Path) -> float:
-        header, _, rows = self.text(folder).strip().partition("\n")
-        if not rows:
-            raise RunFailed(f"the {self.history} history has no rows below {header.strip()!r}")
-        return self.number(rows.rpartition("\n")[2].split()[0])
+        return float(self._times_of(folder)[-1])
+
+    def _time_axis(self, table: Table) -> tuple[str, ...]:
+        return ("time",)
+
+    def _misread_before(self) -> str | None:
+        # ExaDG's own layout was always read right.
+        is_own_layout = not self.model_fields_set & {"column", "time_column", "delimiter"}
+        return None if is_own_layout else super()._misread_before()
 
 
 class DealiiDriver(ExternalDriver):
-    """Runs a deal.II program on a ParameterHandler file, and reduces its time histories."""
+    """Runs a deal.II program on a ParameterHandler file, and reads its time histories."""
 
     executable: Text
     """A path relative to the study file, or a name on the PATH."""

@@ -1,13 +1,13 @@
 """What an external program is given: rendered templates, and copied or linked files."""
 
-import copy
 import sys
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path, PurePath
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import jinja2
 from pydantic import (
@@ -31,6 +31,7 @@ from queens_lite.plugins.options import (
     refuse,
 )
 from queens_lite.system.files import content_digest
+from queens_lite.system.placement import placement_values
 
 from . import template_usage as usage
 from .case_files import UNWRITTEN_LIST, CaseFolder, GivenFiles, contents, place
@@ -134,6 +135,7 @@ class DeckDriver(FolderDriver):
         if both := [name for name in self.variables if name in inputs]:
             raise RunFailed(f"{listed(both)} is both an input and among `variables`. Rename one.")
         own = {
+            **placement_values(),
             "sample": run.sample,
             "run_dir": str(run.folder),
             "ranks": self.resources()[0],
@@ -202,15 +204,16 @@ class DeckDriver(FolderDriver):
             if usage.was_altered(template):
                 exact = [digest(source.encode(source.text)) for source in template.sources]
                 parts[f"keeping every byte of {name}"] = digest(exact)
-        if floats := {variable.name for variable in layout.variables if variable.was_integer}:
-            printed = usage.names_printed_by_kind(self._all_templates())
-            for name in sorted(floats if usage.ALL_INPUTS in printed else floats & printed):
-                parts[f"writing {name} with its decimal point"] = "1"
         return parts
 
     def _misgiven(self, run: Run) -> str | None:
         try:
             self._rendered(run, self._formatting_templates)
+            whole = {name: int(cast(float, run.inputs[name])) for name in run._were_integers}
+            templates = self._all_templates() if whole else []
+            as_given = replace(run, inputs={**run.inputs, **whole})
+            if self._rendered(as_given, templates) != self._rendered(run, templates):
+                return "a whole number of the table, such as 200.0, was written without its point"
         except RunFailed as error:
             if isinstance(error.__cause__, RoundedToZero):
                 return "a format wrote a small number as zero"
@@ -224,7 +227,7 @@ class DeckDriver(FolderDriver):
         """Their texts for this run, without making its folder."""
         if not templates:
             return []
-        vars(run := copy.copy(run))["folder"] = Path()
+        vars(run := replace(run))["folder"] = Path()
         values = self.template_values(run)
         return [template.render(values, self.filters) for template in templates]
 

@@ -46,6 +46,7 @@ from .case_files import UNWRITTEN_LIST, noting_unwritten
 from .commands import Mpi, Step, check_command, named_files, portable
 from .deck import DeckDriver
 from .external_options import Seconds
+from .parsers.base import forget_files
 from .templates import Template
 
 _OWN_LOG_LINE = "queens-lite: "
@@ -115,7 +116,7 @@ class ExternalDriver(DeckDriver):
         commands, environment = self._write_inputs(run, linked=False)
         with contextlib.ExitStack() as stack:
             if self._copies:
-                watched = self._given_files(varies=getattr(run, "_varies", False)).copies
+                watched = self._given_files(varies=run._varies).copies
                 stack.enter_context(noting_unwritten(watched, run.folder))
             self._run_steps(run, commands, environment)
 
@@ -146,15 +147,18 @@ class ExternalDriver(DeckDriver):
 
     def read(self, folder: Path) -> dict[str, Output]:
         self._check_log(folder / LOG_NAME)
-        self._refuse_stale_results(folder)
         outputs = {}
-        for name, parser in self.parsers().items():
-            try:
+        try:
+            for name, parser in self.parsers().items():
+                if name in self._given_results:
+                    self._refuse_stale_result(parser, folder)
                 outputs[name] = parser.parse(folder)
-            except RunFailed as error:
-                raise type(error)(f"output '{name}': {error}") from error
-            except FileNotFoundError as error:
-                raise OutputMissing(f"output '{name}': there is no {error.filename}") from error
+        except RunFailed as error:
+            raise type(error)(f"output '{name}': {error}") from error
+        except FileNotFoundError as error:
+            raise OutputMissing(f"output '{name}': there is no {error.filename}") from error
+        finally:
+            forget_files()
         return outputs
 
     def sources(self, folder: Path) -> dict[str, str]:
@@ -168,15 +172,14 @@ class ExternalDriver(DeckDriver):
         found = {name: given.within_reach_of(parser) for name, parser in self.parsers().items()}
         return {name: files for name, files in found.items() if files}
 
-    def _refuse_stale_results(self, folder: Path) -> None:
-        for name in self._given_results:
-            # The list that the run left knows whether its study varied.
-            given = self._given_files(varies=(folder / UNWRITTEN_LIST).exists())
-            if stale := given.stale_result(self.parsers()[name], folder):
-                raise RunFailed(
-                    f"output '{name}': {stale} was copied or linked into the run's folder, and the "
-                    "run never wrote it. Remove the results of earlier runs from the case"
-                )
+    def _refuse_stale_result(self, parser: Parser, folder: Path) -> None:
+        # The list that the run left knows whether its study varied.
+        given = self._given_files(varies=(folder / UNWRITTEN_LIST).exists())
+        if stale := given.stale_result(parser, folder):
+            raise RunFailed(
+                f"{stale} was copied or linked into the run's folder, and the run never wrote it. "
+                "Remove the results of earlier runs from the case"
+            )
 
     def _check_log(self, log: Path) -> None:
         if not self.success_pattern and not self.failure_pattern:
@@ -246,7 +249,8 @@ class ExternalDriver(DeckDriver):
             for name, p in self.parsers().items()
         ]
         options = [parsers, self.success_pattern, self.failure_pattern]
-        return digest([*options, "corrected"] if corrected else options)
+        quoted = [getattr(parser, "_quoted_numbers", []) for parser in self.parsers().values()]
+        return digest([*options, quoted] if corrected else options)
 
 
 def _remove_all_but(folder: Path, spared: set[Path]) -> None:

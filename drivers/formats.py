@@ -4,6 +4,7 @@ import math
 import operator
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from types import BuiltinFunctionType, FunctionType
 from typing import Any, overload
 
 import numpy as np
@@ -82,6 +83,8 @@ def as_text(value: Any) -> Any:
         return str(value).lower()
     if isinstance(value, list | tuple):
         return " ".join(str(as_text(entry)) for entry in value)
+    if isinstance(value, BuiltinFunctionType | FunctionType):
+        raise ValueError("a placeholder holds a function, not a value")
     if isinstance(value, complex) or (isinstance(value, float) and not math.isfinite(value)):
         raise ValueError(f"a value came out as {value}")
     return value

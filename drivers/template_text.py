@@ -23,7 +23,7 @@ _UNMASKING = str.maketrans({mask: character for character, mask in _MASKS.items(
 _LITERAL = r"(?:[+-]?\s*(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?|true|false)"
 _ROW_OF_LITERALS = re.compile(rf"[\s{{]*(?:{_LITERAL}\s*(?:,\s*{_LITERAL}\s*)*)?(?:\}}|,\s*\{{)")
 _LONE_LITERAL = re.compile(rf"\s+{_LITERAL}\s+\}}\}}")
-_ARITHMETIC = re.compile(r"(?:[-+*/^().\d ]|(?<=[\d.])[eE])+")
+_CONSTANT = re.compile(r'(?:[-+*/^().,\d\s]|(?<=[\d.])[eE]|"\w[\w .]*")+')
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _STATEMENT = re.compile(
     r"[-+]?\s*(?:(?:end)?(?:if|for|block|macro|call|filter|set|with|raw|autoescape)"
@@ -158,7 +158,9 @@ class _Scanner:
         body = text[inside:end]
         if _LONE_LITERAL.match(text, inside):
             remedy = "write the value itself"
-        elif body == body.strip() and (_ARITHMETIC.fullmatch(body) or "," in _outermost(body)):
+        elif "," in _outermost(body) and _CONSTANT.fullmatch(body):
+            remedy = "write the values themselves"
+        elif body == body.strip() and (_CONSTANT.fullmatch(body) or "," in _outermost(body)):
             remedy = "put blanks inside the braces"
         else:
             return end

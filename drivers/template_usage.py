@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 
 import jinja2
@@ -26,29 +26,20 @@ def names_used(templates: Iterable[Template], filters: Filters) -> set[str]:
         sandbox.globals.clear()  # An input may be called `range`.
         try:
             tree = sandbox.parse(source.scanned[0], source.name)
-            named = set(_names(tree, lambda _: False))
-            local = {name.name for name in tree.find_all(nodes.Name)}
-            used |= named - (local - meta.find_undeclared_variables(tree))
+            used |= meta.find_undeclared_variables(tree) & set(_names(tree))
             used |= set(filter(None, map(_picked_input, tree.find_all(nodes.Expr))))
         except (jinja2.TemplateError, ValueError):
             return {ALL_INPUTS}  # Rendering it gives the message.
     return used
 
 
-def names_printed_by_kind(templates: Iterable[Template]) -> set[str]:
-    """Those for which the text may differ between 200 and 200.0."""
-    trees = (syntax_tree(source) for template in templates for source in template.sources)
-    return {name for tree in trees for name in _names(tree, _hides_kind)}
-
-
-def _names(node: nodes.Node, skips: Callable[[nodes.Node], bool]) -> Iterator[str]:
-    if picked := _picked_input(node):
-        yield picked
-    elif isinstance(node, nodes.Name):
+def _names(node: nodes.Node) -> Iterator[str]:
+    """Without the `inputs` of `inputs["name"]`."""
+    if isinstance(node, nodes.Name):
         yield node.name
-    elif not skips(node):
+    elif not _picked_input(node):
         for child in node.iter_child_nodes():
-            yield from _names(child, skips)
+            yield from _names(child)
 
 
 def _picked_input(node: nodes.Node) -> str | None:
@@ -58,23 +49,6 @@ def _picked_input(node: nodes.Node) -> str | None:
         case nodes.Getattr(node=nodes.Name(name="inputs"), attr=name) if not hasattr(dict, name):
             return name
     return None
-
-
-def _hides_kind(node: nodes.Node) -> bool:
-    """Whether the expression gives the same for a whole number as for that number as a float."""
-    match node:
-        case nodes.Div() | nodes.Compare() | nodes.Filter(name="int" | "float" | "fortran"):
-            return True
-        case nodes.Filter(name="fixed"):
-            return len(node.args) > 1 or any(pair.key == "decimals" for pair in node.kwargs)
-        case nodes.Filter(name="format", node=nodes.Const(value=str(form))):
-            return not re.search(r"%[^%a-zA-Z]*[sr]", form)
-        case nodes.Call(node=nodes.Name(name=name)):
-            return name in (*MATHEMATICS, "range")
-        case nodes.Add() | nodes.Sub() | nodes.Mul() | nodes.Pow():
-            sides = node.left, node.right
-            return any(isinstance(s, nodes.Const) and isinstance(s.value, float) for s in sides)
-    return False
 
 
 def was_altered(template: Template) -> bool:
@@ -96,7 +70,7 @@ def may_round(template: Template) -> bool:
     def is_format(node: nodes.Node) -> bool:
         match node:
             case nodes.Filter(name="fixed"):
-                return _hides_kind(node)
+                return len(node.args) > 1 or bool(node.kwargs)
             case nodes.Filter(name="fortran" | "format") | nodes.Getattr(attr="format"):
                 return True
         return isinstance(node, nodes.Mod)
@@ -107,9 +81,7 @@ def may_round(template: Template) -> bool:
 
 def _with_their_sources(names: Collection[str], layout: Layout) -> set[str]:
     """These names, and the inputs that they are computed from."""
-    sources = {
-        variable.name: getattr(variable, "computed_from", ()) for variable in layout.variables
-    }
+    sources = {variable.name: variable.computed_from for variable in layout.variables}
     reached = {*names, *(sources if ALL_INPUTS in names else ())}
     while further := {source for name in reached for source in sources.get(name, ())} - reached:
         reached |= further
@@ -119,9 +91,7 @@ def _with_their_sources(names: Collection[str], layout: Layout) -> set[str]:
 def unused_inputs(used: Collection[str], layout: Layout, remedy: str) -> list[str]:
     reached = _with_their_sources(used, layout)
     varying = (v for v in layout.variables if v.constant is None)
-    unused = [
-        v.name for v in varying if v.name not in reached and not getattr(v, "computed_from", ())
-    ]
+    unused = [v.name for v in varying if v.name not in reached and not v.computed_from]
     if not unused:
         return []
     varies = "varies, but never reaches" if len(unused) == 1 else "vary, but never reach"

@@ -88,6 +88,13 @@ def test_nodes_count_from_one_and_columns_go_by_position(run):
     }
 
 
+def test_a_history_is_a_field(run, tmp_path):
+    run(outputs={"y": {"node": 8, "component": "x", "reduce": "all"}})
+    with (tmp_path / "out" / "fields.csv").open() as table:
+        found = [(float(row["time"]), float(row["mean"])) for row in csv.DictReader(table)]
+    assert found == [(0.5, 7), (1, 21), (1.5, 14)]
+
+
 def test_a_missing_value_fails_the_run(run):
     with pytest.raises(StudyFailed, match="not avail"):
         run(outputs={"y": {"node": 8, "component": "y"}})

@@ -4,6 +4,7 @@ import json
 import sys
 
 import numpy as np
+import pandas
 import pytest
 
 import queens_lite
@@ -72,6 +73,16 @@ def test_histories_are_reduced_over_their_windows(run):
     }
     row = run(outputs=outputs).samples.iloc[0]
     assert [row[f"flow.{name}"] for name in outputs] == [18, 10, 9, 23]
+
+
+def test_a_history_is_a_field(run):
+    outputs = {
+        "whole": {"history": "lift", "reduce": "all", "window": [2, 4]},
+        "some": {"history": "pressure_difference", "at": [0.5, 7]},
+    }
+    table = pandas.read_csv(run(outputs=outputs).folder / "fields.csv")
+    assert list(table["time"]) == [2, 3, 4, 0.5, 7]
+    assert list(table["mean"]) == [16, 18, 16, -5, 14]
 
 
 def test_json_holds_only_strings_and_exact_doubles(run):

@@ -1,3 +1,4 @@
+import pandas
 import pytest
 from support import REGEX, ROOT, SQUARE
 
@@ -183,6 +184,7 @@ def test_calculix_agrees_with_beam_theory(tmp_path):
     assert results.outputs["tip"].mean.estimate == pytest.approx(euler_bernoulli, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.needs("calculix")
 def test_a_small_calculix_study(tmp_path):
     small = [
@@ -195,3 +197,8 @@ def test_a_small_calculix_study(tmp_path):
     tip = results.outputs["tip"]
     assert tip.mean.estimate == pytest.approx(1.04 * 5.06, abs=3 * tip.std.estimate / 150**0.5)
     assert results.samples.dropna()[["coarse.tip", "fine.tip"]].corr().iloc[0, 1] > 0.9
+    line = pandas.read_csv(tmp_path / "fields.csv")
+    share = line["x"] / 1000
+    assert list(line["mean"]) == pytest.approx(
+        list(tip.mean.estimate * share**2 * (3 - share) / 2), abs=0.05
+    )

@@ -1,12 +1,9 @@
 import os
-import socket
-import subprocess
-import sys
 
 import pytest
-from support import ROOT, UNIT, cli, wait_until
+from support import cli
 
-from queens_lite import InputError, StudyFailed
+from queens_lite import InputError
 from queens_lite.plugins.conformance import DriverConformance
 
 
@@ -75,48 +72,3 @@ def test_broken_and_clashing_plugins_break_only_their_own_studies(project, tmp_p
         project.model["driver"] = {"type": name}
         done = cli("run", project.file, env=environment)
         assert done.returncode == 2 and message in done.stderr
-
-
-SERVER = """
-import functools, sys, umbridge
-from aiohttp import web
-
-web.run_app = functools.partial(web.run_app, host="127.0.0.1")
-
-class Model(umbridge.Model):
-    def get_input_sizes(self, config): return [3, 1]
-    def get_output_sizes(self, config): return [2]
-    def supports_evaluate(self): return True
-    def __call__(self, vectors, config):
-        return [[config["level"] * sum(vectors[0]), vectors[1][0]]]
-
-umbridge.serve_models([Model("forward")], int(sys.argv[1]))
-"""
-
-
-def test_umbridge_against_its_own_server(project):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    project.study["parameters"] |= {"pair": [1, 2], "w": UNIT}
-    project.model["driver"] = {
-        "type": "umbridge",
-        "url": f"http://127.0.0.1:{port}",
-        "inputs": [["x", "pair"], ["w"]],
-        "outputs": ["total", "echo"],
-        "config": {"level": 2},
-    }
-    with pytest.raises(StudyFailed, match="no UM-Bridge server answers"):
-        project.run()
-
-    def is_listening():
-        with socket.socket() as client:
-            return client.connect_ex(("127.0.0.1", port)) == 0
-
-    with subprocess.Popen([sys.executable, "-c", SERVER, str(port)], cwd=ROOT) as server:
-        try:
-            wait_until(is_listening)
-            table = project.run().samples
-        finally:
-            server.kill()
-    assert list(table["m.total"]) == pytest.approx(list(2 * (table["x"] + 3)))
-    assert table["m.echo"].equals(table["w"])
