@@ -32,6 +32,7 @@ models:
       keep: outputs
       outputs:
         tip: {type: table, file: beam.dat, column: 4}
+        deflection: {type: table, file: edge.txt, column: 2, reduce: all, coordinates: 1}
   fine:
     driver:
       <<: *calculix

@@ -19,7 +19,13 @@ models:
       success_pattern: SIMPLE solution converged
       keep: outputs
       outputs:
-        probe: {type: regex, file: postProcessing/probe/0/U, pattern: '^ +\d+ +\((\S+)'}
+        probe: {type: table, file: postProcessing/probe/0/U, column: "0", component: x}
+        centre_line:                     # u along x = 0.5, as a field
+          type: table
+          file: postProcessing/centreLine/*/line_U.csv
+          column: U_0
+          reduce: all
+          coordinates: y
   fine:
     driver:
       <<: *openfoam

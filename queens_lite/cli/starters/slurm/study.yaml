@@ -30,6 +30,8 @@ models:
       cores: 1                 # per job
       memory: 1GB
       walltime: "00:30:00"     # per job; jobs that run out are replaced
+      # nodes: 2               # per job; cores and gpus then count per node
+      # gpus: 4
       # partition: compute
       # account: my-project
       # interface: ib0
