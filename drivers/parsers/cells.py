@@ -79,6 +79,8 @@ def _with_vtk(cell: Any, corners: FloatArray, point: FloatArray) -> tuple[FloatA
     from vtkmodules.vtkCommonCore import reference
 
     weights, local = np.zeros(len(corners)), np.zeros(3)
+    if cell.IsA("vtkPolygon"):
+        cell.SetUseMVCInterpolation(True)  # The default weights do not hold a linear field.
     if cell.IsLinear():
         found = cell.EvaluatePosition(
             point, np.zeros(3), reference(0), local, reference(0.0), weights

@@ -101,14 +101,22 @@ class TableParser(TextParser, TableKeys):
     def _source(self, folder: Path) -> str:
         with _failing_the_run():
             found = self._read(folder)
-        table, row = found.table, int(found.rows[-1])
-        place = table.place(int(found.rows[0]), found.columns[0])
-        if len(found.rows) > 1:
-            place += f", and {len(found.rows) - 1} more rows up to {table.line(row)}"
+        table, first, last = found.table, int(found.rows[0]), int(found.rows[-1])
+        place = table.place(first, found.columns[0])
+        if last > first:
+            end = (
+                table.line(last)
+                if table.file_of(last) != table.file_of(first)
+                else table.lines[last]
+            )
+            place = re.sub(
+                r", (line|row) (\d+),", lambda m: f", {m[1]}s {m[2]} to {end},", place, count=1
+            )
         if not table.is_text:
             return place
-        text = solver_text(folder / table.file_of(row), self.encoding).decode()
-        return f"{place}: {quoted_line(text, int(table.lines[row]))}"
+        text = solver_text(folder / table.file_of(last), self.encoding).decode()
+        line = quoted_line(text, int(table.lines[last]))
+        return f"{place}; the last is: {line}" if last > first else f"{place}: {line}"
 
     def _misread_before(self) -> str | None:
         return (

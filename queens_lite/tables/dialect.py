@@ -251,7 +251,8 @@ def _is_one_column_with_commas(lines: list[str], remarks: list[str]) -> bool:
         return False
     first = lines.index(data[0])
     has_points = any(re.search(r"\.(?!\d{3}\b)", line) for line in data)
-    if has_points or 2 * len(data) < len(lines) - first:
+    has_header_below = any("," in line for line in _words_only(lines[first:]))
+    if has_points or has_header_below or 2 * len(data) < len(lines) - first:
         return False
     if above := [line for line in lines[:first] if not is_value(line)]:
         return "," not in above[-1]

@@ -78,8 +78,10 @@ def find_head(head: list[Row], given: bool | int | None, name: str) -> Head:
         if not chosen:
             raise InputError(f"{name} has no header on that line. Correct `header`.")
         return _below(chosen[0], rows, numeric)
-    widths = Counter(map(width, later))
-    columns = min(widths, key=lambda count: (-widths[count], count))
+    # Notes at the side widen a few rows only.
+    columns = sorted(map(width, later))[(len(later) - 1) // 2]
+    if len(later) < len(valued) < 5 and is_value(valued[0].cells[0]):
+        columns = min(columns, max(2, width(valued[0].cells)))
     return _Search(rows, numeric, columns, name).head()
 
 

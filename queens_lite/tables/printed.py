@@ -242,7 +242,12 @@ class _Reader:
         self._add(number, cells)
 
     def _add(self, number: int, cells: list[str]) -> None:
-        if not self._rows.add(number, cells) and self._shape.dialect.delimiter == SPACES:
+        dialect = self._shape.dialect
+        if (
+            not self._rows.add(number, cells)
+            and dialect.delimiter == SPACES
+            and dialect.parts_touching
+        ):
             for cell in filter(holds_several_numbers, cells):
                 raise self._refusal(
                     number, f"'{cell}' holds numbers that touch. Give the columns' `widths`."

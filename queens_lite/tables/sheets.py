@@ -75,7 +75,11 @@ def _columns(header: Sequence[str] | None, data: list[Sequence[str]]) -> int:
 
     gap = next((c for c in range(1, widest) if not filled(c, rows) and filled(c - 1, data)), widest)
     if header:
-        is_used = any(header[c].strip() and filled(c, data) for c in range(gap, widest))
+        with_values = [[cell if is_value(cell) else "" for cell in cells] for cells in data]
+        is_used = any(
+            header[c].strip() and (filled(c, with_values) or 2 * filled(c, data) > len(data))
+            for c in range(gap, widest)
+        )
     else:
         is_used = any(2 * filled(c, data) > len(data) for c in range(gap, widest))
     # A named column beside the gap may still be filled further down.

@@ -1,9 +1,12 @@
+import csv
+import io
+
 import numpy as np
 import openpyxl
 import pytest
 
 from queens_lite import InputError
-from queens_lite.tables import read_table, write_csv
+from queens_lite.tables import TableFile, read_table, write_csv
 
 VALUES = [[0.5, -1.25], [1500.0, 2e-3], [3.0, 4.75]]
 CLEAN = "x,Größe\n0.5,-1.25\n1500,2e-3\n3,4.75\n"
@@ -108,3 +111,149 @@ def test_our_files_are_exact_and_hold_no_formulas(tmp_path):
     assert (tmp_path / "t.csv").read_text().startswith("'=cmd(),text\n")
     assert ",'@SUM(A1)\n" in (tmp_path / "t.csv").read_text()
     assert read_table(tmp_path / "t.csv").numbers(["=cmd()"])[:, 0].tolist() == numbers.tolist()
+
+
+READ = {
+    "behind %": ("% Model: x\n% a  b\n1 2\n3 4\n", [[1, 2], [3, 4]]),
+    "behind % without a space": ("%a,b\n1,2\n3,4\n", [[1, 2], [3, 4]]),
+    "behind @": ("@ a b\n1 2\n3 4\n", [[1, 2], [3, 4]]),
+    "behind a hash and a tab": ("#\ta\tb\n1\t2\n3\t4\n", [[1, 2], [3, 4]]),
+    "beside a column named #": ("#,a,b\n7,1,2\n8,3,4\n", [[1, 2], [3, 4]]),
+    "with units in the names": ("a [mm]  b (kN)\n1 2\n3 4\n", [[1, 2], [3, 4]]),
+    "a title block": ("Project,Bridge\nFactor,1.5\nYear,2024\nLanes,4\n\na,b\n1,2\n", [[1, 2]]),
+    "a title block without a gap": (
+        "Project;Bridge\nFactor;1,5\na;b\n1;2\n3;4\n",
+        [[1, 2], [3, 4]],
+    ),
+    "a title block above labels": ("By,Me,\nRev,2,\n\nid,a,b\nx,1,2\ny,3,4\n", [[1, 2], [3, 4]]),
+    "a year as title": ("2024\n\na,b\n1,2\n3,4\n", [[1, 2], [3, 4]]),
+    "a title with a point above commas": ("Version 2.1\na;b\n1,5;2\n", [[1.5, 2]]),
+    "units": ("id,a,b\n,N/mm²,°C\nx,1,2\ny,3,4\n", [[1, 2], [3, 4]]),
+    "units of one letter": ("a\tb\nm\ts\n1\t2\n", [[1, 2]]),
+    "units with a one": ("a;b\nkN;1\n1;2\n3;4\n", [[1, 2], [3, 4]]),
+    "units with a dash": ("a b\n- MPa\n1 2\n3 4\n", [[1, 2], [3, 4]]),
+    "an unknown unit beside a known one": ("a,b\nkN,turns\n1,2\n", [[1, 2]]),
+    "a note at the side": ("a,b\n1,2\n3,4,check this\n5,6,,mean:,4\n", [[1, 2], [3, 4], [5, 6]]),
+    "a note beside the header": ("a,b,,see mail\n1,2,,\n3,4,,\n,,,ask Jo\n", [[1, 2], [3, 4]]),
+    "a repeated header": ("a,b\n1,2\na,b\n3,4\n", [[1, 2], [3, 4]]),
+    "a row that is commented out": ("a,b\n1,2\n#7,8\n# 7,8\n3,4\n", [[1, 2], [3, 4]]),
+    "touching numbers": ("a b\n 1.0E+00-2.0E+00\n 3.0E+00 4.0E+00\n", [[1, -2], [3, 4]]),
+    "beside a vector": ("# a u b\n1 (7 8 9) 2\n3 (7 8 9) 4\n", [[1, 2], [3, 4]]),
+    "millions": ("a;b\n1.250.000;2.500\n", [[1250000, 2500]]),
+    "thousands apart": ("a;b\n1 250,5;2'500\n", [[1250.5, 2500]]),
+    "three decimals": ("a\tb\n1.250\t2.500\n950.000\t4.125\n", [[1.25, 2.5], [950, 4.125]]),
+    "a doubt in another column": ("a;b;c\n1;2;1.250\n", [[1, 2]]),
+}
+REFUSED = {
+    "thousands between tabs": ("a\tb\n950\t1\n1.250\t2\n", "'1.250' can hold .*`decimal"),
+    "thousands in quotes": ('a,b\n"1,250",2\n', "'1,250' can hold"),
+    "both marks": ("a;b\n0,5;1.250\n1;0.75\n", "'1.250' can hold"),
+    "unknown units": ("a,b\nfathom,turns\n1,2\n", "`header: 1`.* brackets"),
+    "a total": ("id,a,b\nw,1,2\nx,1,2\ny,3,4\nTotal,5,8\n", "line 5.*`footer: Total`"),
+    "words within": ("a,b\n1,2\nsecond,try\n3,4\n5,6\n", "line 3.*'second'"),
+    "a second table": ("id,a,b\nx,1,2\ny,3,4\n\nid,c,d\nz,2,3\n", "line 5"),
+    "a comma in a label": ("a,b,id\n1,5,2,x\n3,4,y\n5,6,z\n", "line 2: 4 cells"),
+    "an accountant's minus": ("a,b\n1,(2.5)\n", r"'\(2.5\)' is not a number"),
+    "an error that is new to us": ("a;b\n1;2\n#Fel;3\n4;5\n", "line 3.*'#Fel'"),
+    "a column that is too narrow": ("a;b\n1;2\n#####;3\n4;5\n", "line 3"),
+}
+
+
+@pytest.mark.parametrize("name", READ)
+def test_what_is_read(tmp_path, name):
+    text, values = READ[name]
+    assert table(tmp_path, text).naming("ab").numbers(["a", "b"]).tolist() == values
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_what_is_refused(tmp_path, name):
+    text, message = REFUSED[name]
+    with pytest.raises(InputError, match=message):
+        table(tmp_path, text).naming("ab").numbers(["a", "b"])
+
+
+ERRORS = ["#NV", "#WERT!", "#N/D", "#¡VALOR!", "#¿NOMBRE?", "#DEĞER!", "#ДЕЛ/0!", "#I/T", "Err:502"]
+
+
+@pytest.mark.parametrize("mark", [*ERRORS, "failed", "FAILED", "nan", "#N/A"])
+@pytest.mark.parametrize(
+    "layout", ["y\n{}\n", "{}\n", "y;z\n{};7\n", "# y z\n{} 7\n", "y,z\n{0},{0}\n"]
+)
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_a_failed_run_keeps_its_row(tmp_path, mark, layout, place):
+    *header, row = layout.splitlines()
+    cells = ["1", "2"]
+    cells.insert(place, mark)
+    found = table(tmp_path, "\n".join([*header, *map(row.format, cells)]))
+    assert found.text[0] == {place: mark}
+    assert np.delete(found.values[:, 0], place).tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("0,1,2,3\n0.5,0.6,0.7,0.8\n", ["0", "1", "2", "3"]),
+        (",0,1\n0,0.5,0.6\n1,0.7,0.8\n", ["", "0", "1"]),
+        ('"10","20"\n0.5,0.6\n', ["10", "20"]),
+        ("load,0.5,1.5\n1,2,3\n", ["load", "0.5", "1.5"]),
+        ("# 10 20\n0.5 0.6\n", ["10", "20"]),
+        ("%C,%Mn\n0.2,1.5\n", ["%C", "%Mn"]),
+        ("0,1\n0.5,1.2\n1,1.4\n", None),
+        ("0\n0.1\n0.25\n", None),
+        ("1,2,3\n4,5,6\n", None),
+    ],
+)
+def test_numbers_as_names(tmp_path, text, names):
+    found = table(tmp_path, text)
+    assert (found.names if found.has_header else None) == names
+    assert len(found.values) == text.count("\n") - bool(names)
+
+
+@pytest.mark.parametrize(
+    "text", ["0,1\n0.5,0.6\n0.2,0.1\n", "0\n0.5\n0.2\n", "0,1,2\n5,6,7\n8,9,9\n"]
+)
+def test_a_first_row_that_may_be_names_needs_the_key(tmp_path, text):
+    with pytest.raises(InputError, match=r"line 1: .*`header: true`"):
+        table(tmp_path, text)
+    counts = [
+        len(TableFile(file=tmp_path / "t.csv", header=h).read().values) for h in (True, False)
+    ]
+    assert counts == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("keys", "text"),
+    [
+        ({"header": 2}, "1,2\na,b\n[fathom],[turns]\n1,2\n3,4\n"),
+        ({"skip_lines": 2}, "7,8\n9,9\na,b\n1,2\n3,4\n"),
+        ({"footer": "^Total"}, "id,a,b\nx,1,2\ny,3,4\nTotal,4,6\n"),
+        ({"ignore": "old"}, "a,b,note\n1,2,\n7,8,old\n3,4,\n"),
+        ({"where": {"mesh": "fine"}}, "mesh,a,b\nfine,1,2\ncoarse,7,8\nfine,3,4\n"),
+        ({"start": "^a b"}, "x y\n7 8\n\na b\n1 2\n3 4\n\nDone in 2 s\n"),
+        ({"widths": [1, 1]}, "ab\n12\n34\n"),
+        ({"delimiter": ":"}, "a:b\n1:2\n3:4\n"),
+    ],
+)
+def test_keys(tmp_path, keys, text):
+    (tmp_path / "t").write_text(text)
+    found = TableFile(file=tmp_path / "t", **keys).read()
+    assert found.numbers(["a", "b"]).tolist() == [[1, 2], [3, 4]]
+
+
+def test_a_large_file_is_written_as_the_csv_module_would(tmp_path):
+    values = np.random.default_rng(0).normal(size=300_000)
+    gaps, words = np.where(values > 2, values, np.nan), np.resize(['a"b', "c\nd", "e"], len(values))
+    columns = [
+        ("n", np.arange(len(values))),
+        ("x", values),
+        ("y", values),
+        ("z", gaps),
+        ("w", words),
+    ]
+    write_csv(tmp_path / "t.csv", columns)
+    expected = io.StringIO()
+    rows = zip(*(column.tolist() for _, column in columns), strict=True)
+    csv.writer(expected, lineterminator="\n").writerows(
+        [[*"nxyzw"], *([cell if cell == cell else None for cell in row] for row in rows)]
+    )
+    assert (tmp_path / "t.csv").read_text() == expected.getvalue()

@@ -1,0 +1,265 @@
+"""The table parser on the layouts of solvers' histories."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from queens_lite.drivers.parsers import table as table_parser
+
+from queens_lite.plugins import Parser, RunFailed
+
+F = {"column": "f"}
+PEAK = F | {"reduce": "max"}
+MEAN = F | {"reduce": "mean"}
+PATCHES = "# Time patch f\n1 wing 2\n1 floor 90\n2 wing 3\n2 floor 80\n"
+NODES = "time,node,f\n1,7,2.5\n1,9,90\n2,7,3.5\n2,9,80\n"
+TWO_RUNS = "Step f\n0 1\n1 9\nLoop time of 2\n\nStep f\n0 2\n1 4\nLoop time of 3\n"
+PAGES = "1  BEAM   PAGE 1\n\n t f\n 1 9\n 2 3\n\f1  BEAM   PAGE 2\n\n t f\n 3 6\n"
+XVG = '# gmx\n@ title "E"\n@ xaxis  label "Time (ps)"\n@ s0 legend "LJ (SR)"\n@ s1 legend "f"\n'
+STEPS = "t = 0.5\nnode f\n1 2.5\n2 7.5\n\nt = 1.0\nnode f\n1 3.5\n2 4.5\n"
+
+READ = {
+    "behind %": (F, "% Model: a.mph\n% Nodes: 2\n% t    f\n0 1\n1 2.5\n", 2.5),
+    "behind %, with units": ({"column": "T"}, "% Time (s)   T (K)\n0 1\n1 2.5\n", 2.5),
+    "behind % without a space": (F, "%t,f\n0,1\n1,2.5\n", 2.5),
+    "behind @": (F, "@ t f\n0 1\n1 2.5\n", 2.5),
+    "behind // and !": (F, "! by hand\n// t f\n0 1\n1 2.5\n", 2.5),
+    "Grace legends": (F | {"at": 0.5}, XVG + "0 5 1\n1 6 2\n", 1.5),
+    "Tecplot": (F, 'TITLE = "a"\nVARIABLES = "t s", "f"\nZONE T="z", I=2\n0 1\n1 2.5\n', 2.5),
+    "quoted with spaces": ({"column": "tip f"}, '"t" "tip f" "m"\n0 1.5 7\n', 1.5),
+    "single quotes": ({"column": "tip f"}, "'t' 'tip f' 'm'\n0 1.5 7\n", 1.5),
+    "padded quotes": (F, '"Iter",    "f"    ,  "g"\n   0,   1.5,   7\n', 1.5),
+    "commas above spaces": (F, "# t, f, g\n0 1.5 7\n", 1.5),
+    "a hash and a tab": (F, "#\tt\tf\n0\t1.5\n", 1.5),
+    "bars": (F, "+---+---+\n| t | f |\n+---+---+\n| 0 | 1.5 |\n| 1 | 2.5 |\n+---+---+\n", 2.5),
+    "a row of units": (F | {"at": 1}, "iter time f\n- s kN\n1 0 2\n2 2 4\n", 3),
+    "numbers as names": ({"column": "20", "row": 1}, "time 10 20\n0 1.5 2.5\n1 3 4\n", 2.5),
+    "positions as names": ({"column": 0.5}, "# t 0.25 0.5\n0 1.5 2.5\n", 2.5),
+    "a bare number is a position": ({"column": 1}, "# t 0 1\n9 1.5 2.5\n", 9),
+    "a quoted position": ({"column": "2"}, "# t f\n9 1.5\n", 1.5),
+    "pandas's header": ({"column": "0", "reduce": "min"}, "0,1,2,3\n1.5,2.5,3.5,4.5\n", 1.5),
+    "pandas's index": (MEAN, ",t,f\n0,0.0,1.0\n1,0.5,2.0\n", 1.5),
+    "a told header": ({"column": "20", "header": True}, "10 20\n1 2.5\n", 2.5),
+    "a tensor": (F | {"component": 5}, "# t f\n0 (1 2 3 4 5.5 6 7 8 9)\n", 5.5),
+    "nested vectors": ({"column": -2}, "1 ((1 2 3) (4 5.5 6))\n", 5.5),
+    "vectors that touch": ({"column": 5}, "1 (1 2 3)(4.5 5 6)\n", 4.5),
+    "square brackets": (F | {"component": "y"}, "t f g\n0 [1, 2.5, 3] 7\n", 2.5),
+    "a quoted vector": (F | {"component": "magnitude"}, 't,f,g\n0,"[3, 4]",7\n', 5),
+    "behind a quoted vector": ({"column": 3}, 't,f,g\n0,"[3, 4]",7\n', 7),
+    "lone brackets": ({"column": 2, "component": "y"}, "1 ( 1 2.5 3 )\n", 2.5),
+    "lone brackets as words": ({"column": 3, "delimiter": " "}, "1 ( 1.5 2 3 )\n", 1.5),
+    "a vector of decimal commas": (F | {"component": "y"}, "t;f\n0,5;(1,5 2,5)\n", 2.5),
+    "decimal commas and spaces": (PEAK, "t f\n0 1\n0,5 2,25\n1 2\n", 2.25),
+    "decimal commas in one column": (PEAK, "f\n1,5\n2,25\n", 2.25),
+    "decimal commas and semicolons": (F, "t;f\n1;1,250\n", 1.25),
+    "thousands": (F, "t\tf\n0.5\t1,234.5\n", 1234.5),
+    "thousands points": (F, "t;f\n0,5;1.234,5\n", 1234.5),
+    "three decimals": (F, "t;f\n1.000;2.500\n", 2.5),
+    "touching exponents": (F, "t f g\n1.000E+002.500E-01-4.000E+00\n", 0.25),
+    "touching in some rows": (PEAK, "t f g\n 1.0 -2.5  3.0\n 2.0-12.5-13.0\n", -2.5),
+    "touching without a sign": (PEAK, "t f\n   1.000   2.500\n   2.0001234.500\n", 1234.5),
+    "touching whole numbers": (F, "    t    f\n    1   10\n    212345\n", 12345),
+    "touching, by widths": ({"column": 2, "widths": [8, 8]}, "1234.5671234.125\n", 1234.125),
+    "touching, in Fortran's style": (F, "t f\n 0.10D+01-0.25-101\n", -0.25e-101),
+    "a range as a label": (F, "bin f\n0.0-0.5 12\n0.5-1.0 14\n", 14),
+    "a date": (F, "day clock f\n01.02.2024 12:00:00 2.5\n", 2.5),
+    "a label with a space": (F, "t\tpart\tf\n0\tleft wall\t2.5\n", 2.5),
+    "an empty cell between tabs": (F, "t\tg\tf\n0\t1\t2\n1\t\t2.5\n", 2.5),
+    "tabs that line up": ({"column": 2}, "0\t\t1\t2\n1\t\t2.5\t3\n", 2.5),
+    "a delimiter at the end": ({"column": -1}, "0,1,\n1,2.5,\n", 2.5),
+    "words among numbers": ({"column": 4}, "step 1 energy 1.5\nstep 2 energy 2.5\n", 2.5),
+    "time in brackets": (F | {"at": 1}, "Step,Time [ms],f\n1,0,2\n2,2,4\n", 3),
+    "time as t": (F | {"at": 1}, "n t f\n1 0 2\n2 2 4\n", 3),
+    "flow-time": (F | {"at": 1}, '("Time Step" "f" "flow-time")\n1 2 0\n2 4 2\n', 3),
+    "T is no time": (F | {"at": 1.5}, "Step T f\n1 300 2\n2 310 4\n", 3),
+    "nor is the CPU's": (F | {"at": 1.5}, "Step CPUtime f\n1 0.1 2\n2 5 4\n", 3),
+    "pages": (MEAN, PAGES, 6),
+    "pages below a start": (MEAN | {"start": "t f"}, PAGES, 6),
+    "a repeated header": (MEAN, "t f\n1 2\nt f\n2 4\n", 3),
+    "a repeated header as start": (MEAN | {"start": "^t f"}, "t f\n1 2\nt f\n2 4\n", 3),
+    "the last block": (MEAN | {"start": "^Step"}, TWO_RUNS, 3),
+    "the first block": (MEAN | {"start": "^Step", "block": "first"}, TWO_RUNS, 5),
+    "all blocks": (MEAN | {"footer": "^Loop", "block": "all"}, TWO_RUNS, 4),
+    "a rule as footer": (MEAN | {"footer": "^--"}, "t f\n---\n1 2\n2 4\n---\nbye\n", 3),
+    "ignored lines": (MEAN | {"ignore": "^Writing"}, "t f g\n1 2 0\nWriting step 1\n2 4 0\n", 3),
+    "a time from the title": (
+        F | {"start": r"^t = (?P<time>\S+)", "where": {"node": 2}, "at": 0.75},
+        STEPS,
+        6,
+    ),
+    "a label": (F | {"where": {"patch": "wing"}, "at": 1.5}, PATCHES, 2.5),
+    "a number as label": (F | {"where": {"node": 9}}, NODES, 80),
+    "a label in the first column": ({"column": 2, "where": {1: "b"}}, "a 1\nb 2.5\nc 3\n", 2.5),
+    "the peak of all labels": (PEAK, PATCHES, 90),
+    "iterations within a step": (F, "time iter f\n1 1 9\n1 2 3\n2 1 8\n2 2 2\n", 2),
+    "not solved for yet": (F | {"reduce": "min"}, "# t g f\n0 N/A\n1 1 4\n2 1 2\n", 2),
+    "a total, by row": (F | {"row": -1}, "n f g\n1 2 0\n2 3 0\nTOTAL 5 0\n", 5),
+    "a labelled first row": (PEAK, "n f g\ninit 9 0.5\n1 2 0\n2 3 0\n", 9),
+}
+REFUSED = {
+    "one group": (F, "t\tf\n1\t1,250\n", "`decimal"),
+    "a label and a comma": ({"column": 2}, "wing 1,5\n", "`delimiter"),
+    "touching everywhere": ({"column": 2}, "1.0 1234.5671234.125 7\n", "`widths`"),
+    "overflow that touches": ({"column": 2}, "1.0 2.5******** 7\n", "`widths`"),
+    "words or cells": ({"column": 4}, "1\tleft wall\t2.5\t3.5\n", "`delimiter`"),
+    "lone brackets": ({"column": 3}, "1 ( 1.5 2 3 )\n", "`component`"),
+    "a doubtful first row": ({"column": 1, "reduce": "min"}, "0,1,2\n.5,.6,.7\n", "`header"),
+    "a short first row": (PEAK, "t g f\n0 7\n1 1 4\n2 1 2\n", "line 2: the row is cut off"),
+    "a short row": (F, "t g f\n0 1 7\n1 4\n2 1 2\n", "line 3: the row is cut off"),
+    "a message like a row": (F, "t g f\n1 2 3\nWriting step 20\n2 4 5\n", "line 3.*`ignore`"),
+    "a message in a block": (F | {"start": "^t f"}, "t f\n1 2\nRemeshing\n2 4\n", "`ignore`"),
+    "a message set apart": (F | {"start": "^t f"}, "t f\n1 2\n\nRemeshing\n\n2 4\n", "`ignore`"),
+    "an error at the end": (F, "t f\n1 2\nERROR: diverged\n", "line 3"),
+    "a block cut off": (F | {"start": "^Step", "footer": "^Loop"}, TWO_RUNS[:-15], "cut off"),
+    "a block without rows": (F | {"start": "^Step"}, TWO_RUNS + "Step f\n", "no rows"),
+    "a row cut off in a block": (F | {"start": "^t"}, "t f\n1 2\n2 4\n3\n", "cut off"),
+    "no start": (F | {"start": "^Stop"}, TWO_RUNS, "matches its `start`"),
+    "no such block": (F | {"start": "^Step", "block": 3}, TWO_RUNS, "2 blocks, so no block 3"),
+    "a footer after each row": ({"column": 2, "footer": "done"}, "1 9\ndone\n2 4\ndone\n", "`ign"),
+    "two runs": (MEAN, "t f\n1 2\n2 3\nt f\n1 4\n", "second table.*`start`"),
+    "swapped columns": (F, "# t f g\n1 2 3\n# t g f\n2 4 5\n", "second table"),
+    "a table of another shape": ({"column": 2}, "1 2 3\n2 3 4\n\na b\n1 5\n2 6\n3 7\n", "`start`"),
+    "a total": (MEAN, "n f g\n1 2 0\n2 3 0\nTOTAL 5 0\n", "'TOTAL'.*`row: -1`"),
+    "nodes": (F, NODES, "where: {node: 7}"),
+    "no such label": (F | {"where": {"patch": "wnig"}}, PATCHES, "Did you mean 'wing'"),
+    "a jump": (F | {"at": 1}, "t f\n0 1\n1 2\n1 5\n2 5\n3 5\n", "different values at 1"),
+    "an index": (F | {"at": 1}, "Index frequency f\n0 1 2\n1 10 4\n", "`time_column`"),
+    "a probe outside": (F, "# Time f\n1 -1e+300\n", "outside the mesh"),
+    "NaN in a field": (F | {"reduce": "all"}, "t f\n0 1\n1 nan\n2 3\n", "line 3.*'nan'"),
+    "a time beyond": (F | {"at": [0, 3]}, "t f\n0 1\n2 3\n", "covers 0 to 2, not 3"),
+    "an error in a cell": (PEAK, "f;g\n1,5;1\n#NV;2\n2,5;3\n", "line 3.*#NV"),
+}
+
+
+@pytest.mark.parametrize("name", READ)
+def test_what_is_read(parse, name):
+    block, text, value = READ[name]
+    assert parse(block, text) == value
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_what_is_refused(parse, name):
+    block, text, reason = REFUSED[name]
+    with pytest.raises(RunFailed, match=reason):
+        parse(block, text)
+
+
+def described(field):
+    points = None if field.coordinates is None else field.coordinates.tolist()
+    return field.values.tolist(), points, field.axes, field.own_steps
+
+
+@pytest.mark.parametrize(
+    ("block", "text", "field"),
+    [
+        ({"reduce": "all"}, "n Time(s) f\n1 0 5\n2 0.5 6\n", ([5, 6], [0, 0.5], ("time",), True)),
+        (
+            {"reduce": "all", "window": [1, None]},
+            "y f\n0 4\n1 5\n2 6\n",
+            ([5, 6], [1, 2], ("y",), True),
+        ),
+        ({"reduce": "all"}, "f\n5\n6\n", ([5, 6], None, (), False)),
+        ({"reduce": "all", "coordinates": "y"}, "y f\n2 5\n1 6\n", ([6, 5], [1, 2], ("y",), True)),
+        (
+            {"reduce": "all", "coordinates": ["x", "y"]},
+            "x y f\n0 1 5\n0 2 6\n",
+            ([5, 6], [[0, 1], [0, 2]], ("x", "y"), False),
+        ),
+        ({"at": [0.5, 2]}, "t f\n0 1\n2 3\n", ([1.5, 3], [0.5, 2], ("time",), False)),
+    ],
+)
+def test_fields(parse, block, text, field):
+    assert described(parse(F | block, text)) == field
+
+
+def test_a_jump_keeps_both_its_values(parse):
+    field = parse(F | {"reduce": "all"}, "t f\n0 1\n1 2\n1 5\n2 6\n3 7\n")
+    assert field.values.tolist() == [1, 2, 5, 6, 7] and (np.diff(field.coordinates) > 0).all()
+
+
+@pytest.fixture
+def restarts(tmp_path):
+    def write(**texts):
+        for name, text in texts.items():
+            (tmp_path / name[1:].replace("_", ".")).mkdir()
+            (tmp_path / name[1:].replace("_", ".") / "f.dat").write_text(f"# Time f\n{text}")
+        return {"file": "*/f.dat", "column": "f", "reduce": "all"}
+
+    return write
+
+
+def test_restarts_join_in_the_order_of_their_times(parse, restarts):
+    block = restarts(t0="5 1\n9 2\n9.5 -1\n10 -", t9="9.5 3\n10 4\n", t10="11 5\n")
+    assert described(parse(block))[:2] == ([1, 2, 3, 4, 5], [5, 9, 9.5, 10, 11])
+    assert parse(block | {"reduce": "first", "which_file": "last"}) == 5
+
+
+@pytest.mark.parametrize(
+    ("texts", "reason"),
+    [
+        ({"t1": "5 1\n6 2\n", "t2": "5 3\n6 4\n"}, "1/f.dat, 2/f.dat.*`which_file"),
+        ({"t0": "1 1\n2 2\n3 2", "t9": "10 4\n"}, "last line of 0/f.dat is cut off"),
+        ({"t0": "1 1\n", "t1": "2 nan\n"}, "1/f.dat, line 2"),
+    ],
+)
+def test_what_is_no_sound_restart_is_refused(parse, restarts, texts, reason):
+    with pytest.raises(RunFailed, match=reason):
+        parse(restarts(**texts))
+
+
+def test_other_files_are_joined_on_request(parse, tmp_path):
+    for name, text in {"part9.csv": "1,5\n2,6\n", "part10.csv": "2,7\n3,8\n"}.items():
+        (tmp_path / name).write_text(f"t,f\n{text}")
+    block = F | {"file": "part*", "reduce": "all", "which_file": "all"}
+    assert parse(block).values.tolist() == [5, 7, 8]
+
+
+def test_a_long_table_keeps_its_lines_and_its_faults(parse):
+    rows = [f"{row} {row / 7!r}" for row in range(30_000)]
+    rows[9_000:9_000] = ["# restart", "", "WARNING: slow"]
+    assert parse(F | {"reduce": "all"}, "\n".join(["t f", *rows, ""])).values.tolist() == [
+        row / 7 for row in range(30_000)
+    ]
+    for fault in ("20000 nan", "20000", "20000 1 2", "20000 1e999", "20000 1.5-"):
+        with pytest.raises(RunFailed, match="line 20005"):
+            parse(PEAK, "\n".join(["t f", *rows[:20_003], fault, *rows[20_004:], ""]))
+
+
+def test_a_file_is_parsed_once_for_all_outputs_and_anew_when_it_changes(parse, monkeypatch):
+    calls, read = [], table_parser.read_solver_text
+    monkeypatch.setattr(table_parser, "read_solver_text", lambda *a: calls.append(a) or read(*a))
+    assert [parse(F, "t f\n1 2\n2 1\n"), parse(PEAK), parse({"column": "t"})] == [1, 2, 2]
+    assert len(calls) == 1
+    assert parse(F, "t f\n1 2\n2 3\n") == 3
+
+
+def test_a_small_file_imports_no_large_library(tmp_path):
+    (tmp_path / "out").write_text("t f\n" + "1 2.5\n" * 50_000)
+    program = (
+        "import sys, pathlib; from queens_lite.drivers.parsers.table import TableParser\n"
+        "print(TableParser(file='out', column='f', reduce='max').parse(pathlib.Path()))\n"
+        "print(sorted({'pandas', 'scipy', 'openpyxl', 'h5py', 'pyarrow'} & set(sys.modules)))"
+    )
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True)
+    assert done.stdout.split() == [b"2.5", b"[]"], done.stderr
+
+
+def test_the_source_shows_the_line(parse):
+    text = "t   f\n1   9.5\n2   3\n"
+    assert parse(PEAK, text, "_source") == "out, line 2, column 'f': 1 9.5"
+    assert parse(MEAN, text, "_source") == "out, lines 2 to 3, column 'f'; the last is: 2 3"
+
+
+def test_the_notes_of_queens_lite_in_a_log_are_passed_over(parse, tmp_path):
+    (tmp_path / "run.log").write_text("t f\n1 2.5\n\nqueens-lite: ended 1 process\n")
+    assert parse(F | {"file": "run.log"}) == 2.5
+
+
+def test_a_subclass_may_still_supply_the_text(tmp_path):
+    class Cleaning(Parser.find("table", tmp_path)):
+        def text(self, folder):
+            return super().text(folder).replace("kN", "")
+
+    (tmp_path / "out").write_text("t f\n1 2.5kN\n")
+    assert Cleaning(file="out", column="f").parse(tmp_path) == 2.5
