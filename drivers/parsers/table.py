@@ -330,7 +330,8 @@ def _is_taken_up(table: Table, later: list[Table], time: int) -> bool:
 def _refuse_summary(table: Table, rows: IndexArray) -> None:
     """A last row such as TOTAL has a word where all others have a number."""
     labels, last = table.text.get(0, {}), len(table.values) - 1
-    if rows[-1] == last and last in labels and not is_value(labels[last]) and 0 not in labels:
+    are_last = last in labels and 0 < min(labels) == last + 1 - len(labels)
+    if rows[-1] == last and are_last and not is_value(labels[last]):
         raise RunFailed(
             f"{table.line(last)}: the row '{labels[last]}' is not like those above it. Read it "
             "with `row: -1`, or end the table above it with `footer`"

@@ -49,6 +49,8 @@ class Samples(TableFile):
             scalars = [name for name in scalars if name not in indexed]
         if len({*scalars, *fields}) < len(scalars) + len(fields) or not (scalars or fields):
             raise InputError(f"{self.file.name} must give each input one column of its own.")
+        if self.encoding is None:
+            _refuse_garbled_labels(table, scalars)
         labelled = {table.position(name) for name in self.labels}
         parts = [_scalar(table, name, table.position(name) in labelled) for name in scalars]
         for name, columns in fields.items():
@@ -56,6 +58,17 @@ class Samples(TableFile):
             field = Variable(name, coordinates=points, source_columns=tuple(columns))
             parts.append((field, table.numbers(columns)))
         return Layout(tuple(part[0] for part in parts)), np.hstack([part[1] for part in parts])
+
+
+def _refuse_garbled_labels(table: Table, names: list[str]) -> None:
+    """Another code page, read as Windows-1252, gives runs of accents that no language has."""
+    for column in map(table.position, names) if table.is_text else ():
+        for label, row in {label: row for row, label in table.text.get(column, {}).items()}.items():
+            if re.search(r"[\xa1-\xff]{4}|[\xc2\xc3][\xa1-\xbf]|\ufffd", label):
+                raise InputError(
+                    f"{table.place(row, column)}: '{label}' seems to be in another code page. "
+                    "Name it beside `file`, as in `encoding: cp1251`."
+                )
 
 
 def _scalar(table: Table, name: str, is_label: bool) -> tuple[Variable, FloatArray]:
@@ -71,7 +84,8 @@ def _scalar(table: Table, name: str, is_label: bool) -> tuple[Variable, FloatArr
         return Variable(name, labels=tuple(labels)), np.array(places)
     if text and not is_label:
         row = min(unread or [row for word, row in words.items() if not _is_word(word)] or text)
-        remedy = f" If the column holds labels, write `labels: [{name}]`." * (not unread)
+        may_be_labels = not unread and not all(map(is_value, words))
+        remedy = f" If the column holds labels, write `labels: [{name}]`." * may_be_labels
         raise InputError(f"{table.not_a_number(row, column)}{remedy}")
     if is_label and len(rows):
         empty = next(row for row in rows.tolist() if row not in text)

@@ -13,7 +13,8 @@ from queens_lite.tables.lines import Lines
 from queens_lite.tables.names import COMMENT
 from queens_lite.tables.numbers import is_value
 
-RULE = re.compile(r"[-=_+|~*:&\s,;]*")
+WARNING = re.compile(r"\W*(?:warning|note|info)\b", re.IGNORECASE)
+_RULE = re.compile(r"[-=_+|~*:&\s,;]*")
 _PAGE_HEAD_LINES = 15
 
 
@@ -35,7 +36,7 @@ def is_remark(line: str) -> bool:
     """A comment, a rule or an empty line."""
     if COMMENT.match(line):
         return not (first := tokens(line)[:1]) or not is_value(first[0].rstrip("#"))
-    return bool(RULE.fullmatch(line))
+    return bool(_RULE.fullmatch(line))
 
 
 def masked(line: str) -> str:
@@ -65,7 +66,7 @@ def find_blocks(text: bytes, keys: TableKeys, name: str, *, several: bool) -> li
         if keys.footer and block.is_open:
             raise _no_footer(name)
         number += text.count(b"\n", start, block.lines.start)
-        start, block.lines.number = block.lines.start, number
+        start, block.lines.number, block.lines.ignore = block.lines.start, number, keys.ignore
     return blocks
 
 

@@ -12,6 +12,7 @@ from queens_lite.common.arrays import FloatArray, IndexArray
 from queens_lite.tables.numbers import ONE_GROUP, clean, other_mark, proven_mark, read_number
 from queens_lite.tables.table import Table, numbered
 
+_PLAIN = re.compile(r"-?\d{1,99}(\.\d*(?:[eE][+-]\d\d)?)?", re.ASCII)
 _WHOLE = re.compile(r"[+-]?\d+")
 
 
@@ -72,6 +73,10 @@ class TableBuilder:
     def _number(self, column: int, cell: str) -> float:
         if not (word := clean(cell)):
             return math.nan
+        if self.mark == "." and column not in self.labels and (plain := _PLAIN.fullmatch(word)):
+            if plain[1] and column not in self.floats:
+                self.mark_as_floats([column])
+            return float(word)
         mark, is_grouped = self.mark or ".", ONE_GROUP.fullmatch(word)
         if column not in self.labels and (self.mark or not is_grouped) and not word[0].isalpha():
             try:

@@ -111,6 +111,8 @@ def _touching_numbers(piece: str) -> list[str]:
 
 def holds_several_numbers(cell: str) -> bool:
     """Such as 1234.5671234.567, which only the fields' widths can part."""
+    if cell.count(".") < 2 and "*" not in cell:
+        return False
     return bool(_SEVERAL_NUMBERS.fullmatch(cell)) and not _DATE_OR_VERSION.fullmatch(cell)
 
 

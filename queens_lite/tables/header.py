@@ -3,15 +3,17 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from queens_lite.common.errors import InputError
 from queens_lite.tables.numbers import is_value, looks_numeric
 from queens_lite.tables.units import is_row_of_units
 
-HEAD_ROWS = 200
+_HEAD_ROWS = 200
+_HEAD_SIZE = 50_000
+_T = TypeVar("_T")
 _DECORATION = re.compile(r"[-=_+|:]{2,}|\[.*\]|\(.*\)|")
 _BEGINS_AS_NUMBER = re.compile(r"\s*[+-]?[.,]?\d")
 
@@ -21,7 +23,10 @@ class Row(NamedTuple):
     cells: Sequence[str]
     is_comment: bool = False
     is_quoted: bool = False
-    """Whether the line begins and ends with a quotation mark."""
+
+    @staticmethod
+    def of(number: int, line: str, cells: Sequence[str]) -> "Row":
+        return Row(number, cells, is_quoted=line[:1] == line[-1:] == '"')
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,16 @@ class Head:
     others: tuple[Row, ...] = ()
     """Rows that were taken for units or remarks, and may be the header instead."""
     advice: str = ""
+
+
+def first_rows(rows: Iterable[_T], size: Callable[[_T], int]) -> list[_T]:
+    """Enough rows to hold the header and show the table's shape: fewer where they are long."""
+    found, total = [], 0
+    for row in itertools.islice(rows, _HEAD_ROWS):
+        found.append(row)
+        if (total := total + min(size(row), _HEAD_SIZE // 8)) > _HEAD_SIZE:
+            break
+    return found
 
 
 def width(cells: Sequence[str]) -> int:

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 
+from queens_lite.tables.blocks import WARNING, is_remark, looks_like_row
 from queens_lite.tables.dialect import (
     NO_DELIMITER,
     SPACES,
@@ -15,11 +16,17 @@ from queens_lite.tables.dialect import (
     field_widths,
     find_dialect,
     holds_several_numbers,
+    tokens,
 )
 from queens_lite.tables.header import numeric_columns, width
 from queens_lite.tables.keys import TableKeys
+from queens_lite.tables.lines import Lines, Unreadable
 from queens_lite.tables.names import COMMENT, fitted_names
 from queens_lite.tables.numbers import is_value, looks_numeric
+
+SAMPLE_ROWS = 12
+HEADER_LINES = 60
+"""How far above its rows a header is sought."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +71,29 @@ class Shape:
         begins_right = 0 in self.numeric and is_value(cells[0])
         return 2 * values > len(filled) or (2 * values == len(filled) > 0 and begins_right)
 
+    def begins_as_row(self, cells: Sequence[str]) -> bool:
+        """Such as `0 - -`, whose other cells may hold anything."""
+        return len(cells) == self.width and 0 in self.numeric and looks_numeric(cells[0])
+
+    def is_labelled(self, cells: Sequence[str]) -> bool:
+        """Whether a word stands where the rows begin with a number."""
+        return 0 in self.numeric and bool(cells[0].strip()) and not is_value(cells[0])
+
+    def misfit(self, line: str) -> str:
+        """Why this line is no row, and what to do about it."""
+        shown, count = " ".join(line.split())[:60], len(self.cells(line))
+        if looks_like_row(line) and count != self.width:
+            return (
+                f"the row is cut off or garbled: it has {count} cells, and the others have "
+                f"{self.width}. If '{shown}' is no row, give `start`, `footer` or `ignore`; if "
+                "its numbers touch, give `widths`."
+            )
+        return (
+            f"'{shown}' is no row of numbers. If the table always ends so, give the parser a "
+            "`footer`. If it is one of several in a log, give `start`. To pass over such lines, "
+            "give `ignore`."
+        )
+
     def names(self, line: str) -> list[str] | None:
         names = fitted_names(line, self.dialect, self.layout)
         return names and [*names, *[""] * (self.width - len(names))]
@@ -95,7 +125,45 @@ class Shape:
         }
 
 
-def find_shape(sample: list[str], above: list[str], keys: TableKeys) -> Shape:
+def has_words(line: str) -> bool:
+    return bool(re.search(r"\w", line))
+
+
+def _has_value(line: str) -> bool:
+    return not is_remark(line) and any(map(is_value, tokens(line)))
+
+
+def sampled_shape(lines: Lines, above: list[str], keys: TableKeys) -> Shape:
+    """From the first rows below `start`, and else from the last, which no preamble can spoil."""
+    for is_row in (looks_like_row, _has_value):
+        if keys.start:
+            sample = _run_of_rows((line for _, line in lines.copy()), is_row, least=1)
+        else:
+            sample = _run_of_rows(lines.backwards(), is_row, least=2)[::-1]
+        if sample:
+            count = len(sample[-1].split())
+            for _, line in lines.copy():
+                if line == sample[0] or (is_row(line) and len(line.split()) == count):
+                    break
+                above = [*above[-HEADER_LINES:], line] if has_words(line) else above
+            return _find_shape(sample, above, keys)
+    raise Unreadable(None, "has no rows of numbers.")
+
+
+def _run_of_rows(lines: Iterable[str], is_row: Callable[[str], bool], least: int) -> list[str]:
+    """The first rows, up to a line that could begin another table."""
+    found: list[str] = []
+    for line in lines:
+        if is_row(line):
+            found.append(line)
+            if len(found) == SAMPLE_ROWS or (len(found) > 2 and len(line) > 2000):
+                break
+        elif len(found) >= least and (least == 1 or not (is_remark(line) or WARNING.match(line))):
+            break
+    return found
+
+
+def _find_shape(sample: list[str], above: list[str], keys: TableKeys) -> Shape:
     """`above` holds the lines that may be the header, the nearest last."""
     if keys.delimiter or keys.widths:
         dialect = Dialect(keys.delimiter or SPACES, tuple(keys.widths or ()))

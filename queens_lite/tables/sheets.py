@@ -23,12 +23,12 @@ class Sheet:
         self,
         name: str,
         head: Head,
-        first_rows: list[Row],
+        first: list[Row],
         mark: str | None,
         labels: Collection[str],
     ) -> None:
         self._name, self._head = name, head
-        data = [row.cells for row in first_rows if row.line >= head.start and not row.is_comment]
+        data = [row.cells for row in first if row.line >= head.start and not row.is_comment]
         columns = _columns(head.header.cells if head.header else None, data)
         if not columns:
             raise InputError(f"{name} is empty.")

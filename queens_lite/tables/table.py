@@ -4,6 +4,7 @@ import fnmatch
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -60,9 +61,16 @@ class Table:
     later_files: tuple[tuple[int, str], ...] = ()
     """Of a table that several files make up: each further file's first row and name."""
 
+    @cached_property
+    def _by_folded_name(self) -> dict[str, list[int]]:
+        columns: dict[str, list[int]] = {}
+        for column, name in enumerate(self.names):
+            columns.setdefault(folded(name), []).append(column)
+        return columns
+
     def matches(self, name: str) -> list[int]:
-        exact = [i for i, known in enumerate(self.names) if known == name]
-        return exact or [i for i, known in enumerate(self.names) if folded(known) == folded(name)]
+        alike = self._by_folded_name.get(folded(name), [])
+        return [column for column in alike if self.names[column] == name] or list(alike)
 
     def _candidates(self, name: str) -> list[int]:
         return self.matches(name) or [

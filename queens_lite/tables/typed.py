@@ -5,16 +5,16 @@ import math
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 
 from queens_lite.common.errors import InputError
 from queens_lite.tables.dialect import SPACES, Dialect, find_dialect, is_mostly_values
-from queens_lite.tables.header import HEAD_ROWS, Head, Row, find_head, is_decoration, width
+from queens_lite.tables.header import Head, Row, find_head, first_rows, is_decoration, width
 from queens_lite.tables.keys import TableKeys
-from queens_lite.tables.lines import Lines, Strider
+from queens_lite.tables.lines import Lines, explained
 from queens_lite.tables.names import COMMENT, fitted_names
 from queens_lite.tables.numbers import decimal_mark, is_spreadsheet_error, is_value
 from queens_lite.tables.sheets import Sheet
+from queens_lite.tables.strides import Strider
 from queens_lite.tables.table import Table
 from queens_lite.tables.units import is_row_of_units
 
@@ -23,10 +23,8 @@ _FIRST_WORD = re.compile(r'\s*"?([^\s,;|"]*)')
 
 
 def read_typed(lines: Lines, keys: TableKeys, name: str, labels: Collection[str]) -> Table:
-    try:
+    with explained(name):
         return _Reader(lines, keys, name).table(labels)
-    except csv.Error as error:
-        raise InputError(f"{name} cannot be read as a table: {error}.") from None
 
 
 def _is_comment(line: str) -> bool:
@@ -63,7 +61,7 @@ class _Reader:
         if declared := re.fullmatch(r'"?sep=(.)"?\s*', first, re.IGNORECASE):
             delimiter = delimiter or declared[1]
             next(self.lines)
-        head = [line for _, line in islice(self._kept(self.lines.copy()), HEAD_ROWS)]
+        head = [line for _, line in first_rows(self.lines.copy(), lambda entry: len(entry[1]))]
         remarks = [_uncommented(line) for line in head if _is_comment(line)]
         plain = [line for line in head if not _is_comment(line)]
         if delimiter or keys.widths:
@@ -73,26 +71,25 @@ class _Reader:
         self.dialect = replace(dialect, opens_vectors=False, parts_touching=False)
         self.model = next((line for line in reversed(plain) if line.strip()), "")
 
-    def _kept(self, lines: Lines) -> Iterator[tuple[int, str]]:
-        ignore = self.keys.ignore
-        return (entry for entry in lines if not re.search(ignore, entry[1])) if ignore else lines
+    def _first_rows(self) -> list[tuple[Row, str]]:
+        return first_rows(self._rows(self.lines.copy()), lambda entry: len(entry[1]))
 
     def _rows(self, lines: Lines) -> Iterator[tuple[Row, str]]:
-        delimiter, kept = self.dialect.delimiter, self._kept(lines)
-        for number, line in kept:
+        delimiter = self.dialect.delimiter
+        for number, line in lines:
             if _is_comment(line):
                 yield Row(number, self.dialect.cells(_uncommented(line)), True), line
                 continue
             # A quoted cell can span lines; a lone inch sign must not swallow the file.
             if line.count('"') % 2 and re.search(f'(^|{re.escape(delimiter)}) *"[^"]*$', line):
                 while line.count('"') % 2:
-                    if (more := next(kept, None)) is None:
+                    if (more := next(lines, None)) is None:
                         raise csv.Error(f"the quotation mark on line {number} is never closed")
                     line = f"{line}\n{more[1]}"
-            yield Row(number, self.dialect.cells(line), False, line[:1] == line[-1:] == '"'), line
+            yield Row.of(number, line, self.dialect.cells(line)), line
 
     def _head(self) -> tuple[Head, list[Row]]:
-        found = list(islice(self._rows(self.lines.copy()), HEAD_ROWS))
+        found = self._first_rows()
         rows = [row for row, _ in found]
         if self.dialect.is_blank and not self.dialect.widths:
             rows = self._with_fitted_names(found)
@@ -121,7 +118,7 @@ class _Reader:
             or opened.delimiter == SPACES
         ):
             self.dialect = opened
-            found = list(islice(self._rows(self.lines.copy()), HEAD_ROWS))
+            found = self._first_rows()
         rows = {row.line: row for row, _ in found}
         for row, line in reversed(above if len(layout.cells) > 1 else []):
             is_cut_right = self.dialect.delimiter == "\t" and not row.is_comment and "\t" in line
@@ -153,7 +150,7 @@ class _Reader:
         return bool(is_word) and 0 in head.numeric and (any(map(is_value, rest)) or first.isupper())
 
     def table(self, labels: Collection[str]) -> Table:
-        head, first_rows = self._head()
+        head, first = self._head()
         dialect, lines = self.dialect, self.lines
         mark: str | None = self.keys.decimal
         if mark is None:
@@ -161,15 +158,14 @@ class _Reader:
             can_differ = dialect.delimiter != "," or lines.holds('"')
             can_differ &= lines.holds(".") or lines.holds(",")
             mark = decimal_mark(rows, dialect.delimiter, typed=True) if can_differ else "."
-        sheet = Sheet(self.name, head, first_rows, mark, labels)
+        sheet = Sheet(self.name, head, first, mark, labels)
         columns = sheet.rows.width
         strider = Strider(lines, dialect, sheet.rows, typed=True)
         for row, line in self._data(head, lines, columns):
             if dialect.delimiter == SPACES and 0 < len(row.cells) < columns:
                 row = self._made_whole(row, line, columns)
             sheet.add(row, can_shift=True)
-            if not self.keys.ignore:
-                strider.follow(line)
+            strider.follow(line)
         names = list(head.header.cells) if head.header else []
         bare = [COMMENT.sub("", name, count=1).strip() for name in names[:1]] + names[1:columns]
         return sheet.table([bare] if names and bare[0] != names[0].strip() else [])

@@ -9,7 +9,7 @@ from typing import Any
 
 from queens_lite.common.errors import InputError
 from queens_lite.common.text import listed, suggestion
-from queens_lite.tables.header import HEAD_ROWS, Row, find_head
+from queens_lite.tables.header import Row, find_head, first_rows
 from queens_lite.tables.keys import TableKeys
 from queens_lite.tables.numbers import decimal_mark
 from queens_lite.tables.sheets import Sheet
@@ -47,7 +47,7 @@ def read_workbook(path: Path, keys: TableKeys, name: str, labels: Collection[str
     # A formula stands for a number while the header is sought.
     first = [
         row._replace(cells=["nan" if cell == NO_STORED_VALUE else cell for cell in row.cells])
-        for row in rows[:HEAD_ROWS]
+        for row in first_rows(rows, lambda row: 10 * len(row.cells))
     ]
     head = find_head(first, keys.header, name)
     sheet = Sheet(name, head, first, mark, labels)

@@ -49,6 +49,13 @@ def test_labels_that_may_be_numbers_need_the_key(tmp_path, cells):
     assert variables(tmp_path, text, labels=["a"])[0].labels == tuple(cells)
 
 
+def test_labels_in_another_code_page_are_not_passed_on_garbled(tmp_path):
+    (path := tmp_path / "s.csv").write_text("a,x\nСталь,1\n", encoding="cp1251")  # noqa: RUF001
+    with pytest.raises(ValueError, match="`encoding"):
+        Samples(file=path)
+    assert Samples(file=path, encoding="cp1251").content[0].variables[0].labels == ("Сталь",)
+
+
 @pytest.fixture
 def tabled(project):
     project.write("in.csv", "x\n1\n2\n3\n")

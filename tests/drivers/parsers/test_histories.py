@@ -8,6 +8,7 @@ import pytest
 from queens_lite.drivers.parsers import table as table_parser
 
 from queens_lite.plugins import Parser, RunFailed
+from queens_lite.tables import strides
 
 F = {"column": "f"}
 PEAK = F | {"reduce": "max"}
@@ -95,6 +96,13 @@ READ = {
     "iterations within a step": (F, "time iter f\n1 1 9\n1 2 3\n2 1 8\n2 2 2\n", 2),
     "not solved for yet": (F | {"reduce": "min"}, "# t g f\n0 N/A\n1 1 4\n2 1 2\n", 2),
     "a total, by row": (F | {"row": -1}, "n f g\n1 2 0\n2 3 0\nTOTAL 5 0\n", 5),
+    "dashes in the first row": (
+        {"column": "n", "reduce": "min"},
+        "n f g\n0 - -\n1 2 3\n2 3 4\n",
+        0,
+    ),
+    "dashes in a later row": (F, "n f g\n1 2 3\n2 - -\n3 4 5\n", 4),
+    "a start that is a row": ({"column": 2, "reduce": "max", "start": "^0 "}, "go\n0 9\n1 2\n", 9),
     "a labelled first row": (PEAK, "n f g\ninit 9 0.5\n1 2 0\n2 3 0\n", 9),
 }
 REFUSED = {
@@ -224,6 +232,35 @@ def test_a_long_table_keeps_its_lines_and_its_faults(parse):
     for fault in ("20000 nan", "20000", "20000 1 2", "20000 1e999", "20000 1.5-"):
         with pytest.raises(RunFailed, match="line 20005"):
             parse(PEAK, "\n".join(["t f", *rows[:20_003], fault, *rows[20_004:], ""]))
+
+
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
+@pytest.mark.parametrize(
+    "odd", ["", "  ", "7", "7 8 9", "7 True", "7 0x1", "7 1_0", "7 inf", "7 1\0"]
+)
+def test_pandas_lets_nothing_slip_deep_in_a_long_table(parse, monkeypatch, delimiter, odd):
+    for name, size in {
+        "LONGEST_STRIDE": 8_000,
+        "WORTH_CALLING_PANDAS": 0,
+        "WORTH_IMPORTING_PANDAS": 0,
+    }.items():
+        monkeypatch.setattr(strides, f"_{name}", size)
+    values = np.random.default_rng(0).normal(size=2000) * 10.0 ** np.arange(-100, 100, 0.1)
+    rows = [f"{row} {value!r}" for row, value in enumerate(values.tolist())]
+    text = "\n".join(["t f", *rows[:999], odd, *rows[999:], ""]).replace(" ", delimiter)
+    if odd.strip():
+        with pytest.raises(RunFailed, match="line 1001"):
+            parse(PEAK, text)
+    else:
+        assert parse(F | {"reduce": "all"}, text).values.tolist() == values.tolist()
+        assert parse(F | {"row": 1500}, method="_source").startswith("out, line 1502,")
+
+
+def test_a_long_table_of_touching_numbers(parse):
+    rows = [f"{row:10.3E}{-row / 8:10.3E}" for row in range(1, 800)] * 5
+    rows[2000] = " 1.000E+00-4.250-101"
+    values = parse({"column": 2, "reduce": "all", "coordinates": []}, "\n".join([*rows, ""])).values
+    assert values.tolist() == [float(row[10:].replace("0-101", "e-101")) for row in rows]
 
 
 def test_a_file_is_parsed_once_for_all_outputs_and_anew_when_it_changes(parse, monkeypatch):

@@ -1,0 +1,82 @@
+"""Lines between or below a printed table's rows: a page break, a message, or the table's end."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from queens_lite.tables.blocks import WARNING, is_remark, looks_like_row, masked
+from queens_lite.tables.dialect import tokens
+from queens_lite.tables.lines import Line, Unreadable
+from queens_lite.tables.numbers import is_value
+from queens_lite.tables.preamble import Preamble
+from queens_lite.tables.shape import HEADER_LINES
+
+
+@dataclass(frozen=True)
+class Gap:
+    lines: list[Line]
+    head: Preamble
+    may_end_table: bool
+
+    @cached_property
+    def _messages(self) -> list[Line]:
+        return [(n, line) for n, line in self.lines if not (is_remark(line) or WARNING.match(line))]
+
+    @cached_property
+    def _seen_above(self) -> set[str]:
+        return {masked(line) for _, line in self.head.lines[-HEADER_LINES:]}
+
+    @cached_property
+    def strangers(self) -> list[Line]:
+        """The messages that are no part of a page's head."""
+        names, shape = self.head.names, self.head.shape
+        has_form_feed = any("\f" in line for _, line in self.lines)
+        has_header = bool(names and self._messages) and any(
+            shape.names(line) == names for _, line in self.lines
+        )
+        if not (has_form_feed or has_header):
+            return self._messages
+        return [
+            (number, line)
+            for number, line in self._messages
+            if _is_values(line)
+            or not (masked(line) in self._seen_above or (has_form_feed and has_header))
+        ]
+
+    def is_bridged(self, falls_back: bool) -> bool:
+        """Whether the rows below belong to the table. Refuses what is unclear.
+
+        `falls_back` says whether the first column, having risen so far, starts anew there.
+        """
+        shape = self.head.shape
+        other = next((number for number, line in self.lines if self._is_other_header(line)), None)
+        if other is None and self.strangers:
+            is_set_apart = not self.lines[0][1].strip()
+            is_headed = not self.head.names or any(shape.names(s) for _, s in self.strangers)
+            if not (self.may_end_table and is_set_apart and is_headed):
+                raise Unreadable(self.strangers[0][0], shape.misfit(self.strangers[0][1]))
+        elif other is None and not (self._messages and falls_back):
+            return True
+        elif not self.may_end_table:
+            raise Unreadable(
+                other or self._messages[0][0],
+                "a second table begins here. Give `start`, a pattern for the line that opens the "
+                "table that you want, and `block` to choose among several.",
+            )
+        return False
+
+    def check_as_end(self) -> None:
+        for number, line in self.strangers[:1]:
+            is_cut_off_row = number == self.lines[0][0] and _is_values(line)
+            if is_cut_off_row or not self.may_end_table:
+                raise Unreadable(number, self.head.shape.misfit(line))
+
+    def _is_other_header(self, line: str) -> bool:
+        own = self.head.names
+        names = own and not looks_like_row(line) and self.head.shape.names(line)
+        if not own or not names or names == own or masked(line) in self._seen_above:
+            return False
+        return not all(map(is_value, set(names) & set(own)))
+
+
+def _is_values(line: str) -> bool:
+    return looks_like_row(line) and all(map(is_value, tokens(line)))
