@@ -85,7 +85,7 @@ def places_of(results: Outcome, name: str, num_low: int) -> tuple[Places, Places
     numbered = FieldGrid(np.arange(size, dtype=float)[:, None], ("point",))
     grid, low_grid = (
         results.field_grids.get(name, numbered),
-        getattr(results, "low_field_grids", {}).get(name),
+        results.low_field_grids.get(name),
     )
     low = low_grid.coordinates if low_grid else grid.coordinates if num_low == size else None
     if _is_numbered(grid.coordinates) and num_low > 1 and (low is None or _is_numbered(low)):

@@ -98,7 +98,7 @@ class KernelPrior:
 
         slopes = centre + np.log(np.select([paired, other], [1.0, 0.1], 0.2))
         lengths = centre + np.log(np.select([paired, other], [0.25, 0.05], 0.3))
-        self.mean = np.r_[np.log([0.3, 0.1, 0.03, 0.01]), slopes, lengths]
+        self.mean = np.r_[np.log([0.6, 0.6, 0.01, 0.01]), slopes, lengths]
         none = np.zeros(count)
         factors = [  # on the slopes, and on the inverse lengths
             (0.5 * paired, none),

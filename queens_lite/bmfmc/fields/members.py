@@ -15,8 +15,8 @@ from queens_lite.common.arrays import FloatArray, thinned
 
 _TUNING_RUNS = 120
 _TUNING_FOLDS = 5
-_MODE_GROUPS = (0, 1, 2, 3, 5, 8)
-_SHARED_WEIGHT = 3.0
+_MODE_GROUPS = (0, 1, 3, 8)
+_SHARED_WEIGHT = 8  # the most modes that count as independent evidence for the shared kernel
 
 
 @dataclass(frozen=True)
@@ -72,8 +72,9 @@ def fit_members(
             held_out[out] = _held_out(prior.kernel(blind).whitener(points))[out]
         return Process(kernel, whitener, modes[:, group], held_out @ _projection(modes[:, group]))
 
-    shared = process(slice(None), _SHARED_WEIGHT)
-    count = 0 if quick else min(size // 2, int(np.sum(sizes > 1e-9 * sizes[0])))
+    rank = int(np.sum(sizes > 1e-9 * sizes[0]))
+    shared = process(slice(None), min(_SHARED_WEIGHT, rank))
+    count = 0 if quick else min(size // 2, rank)
     edges = [edge for edge in _MODE_GROUPS if edge <= count]
     own = [process(slice(start, stop), (stop - start) ** 0.5) for start, stop in pairwise(edges)]
     rest = modes[:, edges[-1] :]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from queens_lite.bmfmc.fields.surrogate import Surrogate
+from queens_lite.bmfmc.fields.surrogate import Prediction, Surrogate
 from queens_lite.common.arrays import Draws, FloatArray, IndexArray, thinned
 from queens_lite.statistics.fields import chunks, pointwise_estimates, pointwise_table
 from queens_lite.system import activity
@@ -28,7 +28,7 @@ def pointwise_posterior(
     """
     size, errors, regression = surrogate.population, surrogate.errors, surrogate.regression
     rows = np.arange(size)
-    prediction = surrogate.at_rows(rows)
+    prediction, basis = _compact(surrogate)
     pairs = int(np.clip(_VALUES_FOR_ESTIMATES // (2 * size), 1, 16))
     scatter = (prediction.scale * rng.standard_normal((pairs, size))).astype(np.float32)
     scatter = np.concatenate([scatter, -scatter])
@@ -43,7 +43,7 @@ def pointwise_posterior(
     unseen = regression.warp.on_plateau * typical * -np.log(tail) / len(surrogate.train)
 
     def analyse(points: slice) -> FloatArray:
-        centre = regression.basis[:, points].T @ prediction.coefficients.T
+        centre = basis[:, points].T @ prediction.coefficients.T
         std = errors.std[points]
         unit = np.abs(centre).max(axis=1) + std  # keeps the values within single precision
         unit[unit == 0] = 1
@@ -81,3 +81,15 @@ def pointwise_posterior(
     table[1, 1] = np.maximum(table[1, 1], 0)
     fitting, sampling = widths.mean(axis=(1, 2))
     return table, float(fitting), float(sampling)
+
+
+def _compact(surrogate: Surrogate) -> tuple[Prediction, FloatArray]:
+    """The prediction at all samples, and its basis. It is never larger than the field would be."""
+    basis, size = surrogate.regression.basis, surrogate.population
+    is_short = basis.shape[1] < len(basis)
+    whole = Prediction(np.empty((size, min(basis.shape))), np.empty(size))
+    for rows in chunks(size, len(basis)):
+        part = surrogate.at_rows(np.arange(rows.start, rows.stop))
+        whole.coefficients[rows] = part.coefficients @ basis if is_short else part.coefficients
+        whole.scale[rows] = part.scale
+    return whole, np.eye(basis.shape[1]) if is_short else basis

@@ -164,10 +164,18 @@ def _centred(values: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def _stack(errors: FloatArray) -> FloatArray:
-    """The weights, positive and summing to one, that give the least leave-one-out error."""
+    """Positive weights that sum to one.
+
+    Few runs make the weights with the least leave-one-out error noisy, so they are averaged with
+    weights by each member's own error.
+    """
     columns = errors.reshape(len(errors), -1).T
-    columns = columns / (np.linalg.norm(columns, axis=0).min() or 1)
+    sizes = np.linalg.norm(columns, axis=0)
+    if not sizes.all():
+        return np.asarray(np.eye(len(sizes))[np.argmin(sizes)])
+    columns, merits = columns / sizes.min(), (sizes.min() / sizes) ** 8
     system = np.vstack([np.linalg.qr(columns, mode="r"), np.ones(len(errors))])
     weights = nnls(system, np.eye(len(system))[-1])[0]
+    weights = weights / weights.sum() + merits / merits.sum()
     weights[weights < _LEAST_WEIGHT * weights.sum()] = 0
     return np.asarray(weights / weights.sum())
