@@ -20,6 +20,7 @@ from queens_lite.common.arrays import Draws, FloatArray
 _MIN_RUNS = 30
 _MIN_GAIN = 1.5  # in the variance of the estimates
 _BROAD, _FINE = 3, 12  # cosines of the rank
+_OPTIMISM_RUNS = 130  # a left-out run still tuned the hyper-parameters, which flatters its error
 _BATCHES = 8
 _MOST_SOBOL_GAIN = 10  # a few batches cannot vouch for more
 _LEAST_FACTOR = 0.02
@@ -80,6 +81,7 @@ class ControlVariate:
         differences = self._basis(actual) - np.mean([self._basis(row) for row in held_out], axis=0)
         self._shift = differences.mean(axis=0)
         variance = np.atleast_2d(np.cov(differences.T)) / len(actual)
+        variance *= 1 + _OPTIMISM_RUNS / len(actual)
         # The fine detail is corrected only as far as it stands out from its noise.
         fine, noise = self._shift[broad:], np.trace(variance[broad:, broad:])
         fine *= max(0.0, 1 - 1.5 * noise / (fine @ fine + 1e-300))

@@ -18,15 +18,17 @@ from queens_lite.system import activity
 _RUNS = 600
 _TEACHING_RUNS = 200  # of the rows past the population
 _TUNING_RUNS = 220
-_MODE_STEPS = 40
+_FIRST_STEPS, _FINAL_STEPS = 10, 25  # from two starts, and then from the better, with outliers
 _POINTS_PER_PART = 1 << 14
 
 
 def _mode(model: AutoModel, rng: np.random.Generator) -> FloatArray:
     """So many runs settle the hyper-parameters, and cross-validation checks the result."""
     fewer = model.on_runs(thinned(model.num_runs, _TUNING_RUNS))
-    start = np.zeros((1, model.num_factors + fewer.num_runs))
-    mode = hmc.find_modes(fewer.log_density, start, model.num_factors, _MODE_STEPS)
+    starts = fewer.starts(np.array([0, 2]))
+    rough = hmc.find_modes(fewer.log_density, starts, model.num_factors, _FIRST_STEPS)
+    better = rough[[np.argmax(fewer.log_density(rough)[0])]]
+    mode = hmc.find_modes(fewer.log_density, better, better.shape[1], _FINAL_STEPS)
     return mode[:, : model.num_factors]
 
 

@@ -1,6 +1,7 @@
 """The Gaussian process for one choice of hyper-parameters: its mean, its draws and its checks."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -60,11 +61,7 @@ class Member:
         They are prior functions, corrected to fit the runs (Wilson et al., 2020), in pairs that
         are mirrored about the posterior mean.
         """
-
-        def mirrored(rows: int) -> FloatArray:
-            half = rng.standard_normal((rows, -(-count // 2)))
-            return np.hstack([half, -half])[:, :count]
-
+        mirrored = partial(_mirrored, count=count, rng=rng)
         model, variances = self.model, self._noise_variances[:, None]
         priors = [term.prior_functions(self.values, mirrored, rng) for term in model.terms]
         noise = np.sqrt(variances) * mirrored(model.num_runs)
@@ -81,12 +78,13 @@ class Member:
         rng: np.random.Generator,
         scatter_rng: np.random.Generator,
     ) -> Draws:
-        """From the values of `paths` to outputs, with the scatter and the warp's error."""
+        """From the values of `paths` to outputs, with the scatter and two errors of the model."""
         scatter, count = self.model.scatter, len(values)
         pools = scatter.pools(self.values, residuals, rng)
         picks = scatter_rng.integers(pools.shape[1], size=values.shape, dtype=np.int32)
         picks += pools.shape[1] * np.arange(count, dtype=np.int32)[:, None]
         values += scatter.std(self.values, points.score).astype(np.float32) * pools.take(picks)
+        values += self._design_error() * _mirrored(1, count, rng).T.astype(np.float32)
         frequencies = rng.uniform(*_WARP_ERROR_FREQUENCIES, (count, 1)).astype(np.float32)
         phases = rng.uniform(0, 2 * np.pi, (count, 1)).astype(np.float32)
         values += self._warp_error() * np.sin(frequencies * values + phases)
@@ -114,6 +112,18 @@ class Member:
         factors = self.model.scatter.outlier_factors(self.values, outliers)
         return np.asarray(self._signal_variances + (self._noise * factors) ** 2)
 
+    def _design_error(self) -> float:
+        """The size of an offset between the runs and all samples that the runs cannot show.
+
+        A design favours central samples, the more so with many inputs. Without this error, the
+        interval of the mean is too narrow where there are few runs per input.
+        """
+        inputs = len(self.model.features.single)
+        return self._mean_error() * float(np.sqrt(inputs / (inputs + self.model.num_runs)))
+
+    def _mean_error(self) -> float:
+        return float(np.sqrt(np.mean(self.errors**2) / len(self.errors)))
+
     def _warp_error(self) -> float:
         """The size of a wave on the warp that the few runs near any one value could not detect.
 
@@ -121,9 +131,15 @@ class Member:
         error, quantiles near a floor or a ceiling look far more certain than they are.
         """
         bending = min(1.0, float(np.ptp(self.log_slopes)) / 3)
-        error = float(np.sqrt(np.mean(self.errors**2) / len(self.errors)))
-        return min(4 * bending * error, 1 / _WARP_ERROR_FREQUENCIES[1])  # keeps the warp monotone
+        monotone = 1 / _WARP_ERROR_FREQUENCIES[1]
+        return min(4 * bending * self._mean_error(), monotone)
 
     def _weighted(self, weights: FloatArray) -> list[Functions]:
         runs, terms = self.model.runs, self.model.terms
         return [term.weighted_covariance(self.values, runs, self._low, weights) for term in terms]
+
+
+def _mirrored(rows: int, count: int, rng: np.random.Generator) -> FloatArray:
+    """Standard normal numbers, whose later columns are minus the earlier ones."""
+    half = rng.standard_normal((rows, -(-count // 2)))
+    return np.hstack([half, -half])[:, :count]

@@ -53,7 +53,8 @@ class AutoModel:
         ]
         self.scatter = Scatter(prior)
         self._means, self._root = prior.matrices()
-        self.num_factors = self._root.shape[1]
+        self.num_factors = len(prior.factors)
+        self._length_factor = np.array([name == "lengths" for name in prior.factors])
 
     @property
     def num_runs(self) -> int:
@@ -74,6 +75,14 @@ class AutoModel:
         fewer = copy(self)
         fewer.runs, fewer.units = self.runs[runs], self.units[:, runs]
         return fewer
+
+    def starts(self, shortening: FloatArray) -> FloatArray:
+        """Positions at the prior's centre, but with the kernel's lengths so many stds shorter.
+
+        From long lengths alone, a search can mistake a wavy function for scatter.
+        """
+        factors = np.outer(shortening, self._length_factor).astype(float)
+        return np.pad(factors, ((0, 0), (0, self.num_runs)))
 
     def values(self, positions: FloatArray) -> FloatArray:
         shared = self._means + positions[:, : self.num_factors] @ self._root.T

@@ -35,8 +35,13 @@ class Prior:
         count = len(list(places))
         return slice(len(self._means) - count, len(self._means))
 
+    @property
+    def factors(self) -> list[Hashable]:
+        """The names of the shared factors, and for the others the place of their value."""
+        return list(dict.fromkeys(key for row in self._loadings for key in row if row[key]))
+
     def matrices(self) -> tuple[FloatArray, FloatArray]:
         """Values are `means + root @ factors`."""
-        factors = dict.fromkeys(key for row in self._loadings for key in row if row[key])
+        factors = self.factors
         root = [[row.get(key, 0.0) for key in factors] for row in self._loadings]
         return np.array(self._means), np.array(root)

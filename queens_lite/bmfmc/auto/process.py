@@ -26,16 +26,19 @@ def sample_posterior(model: AutoModel, rng: np.random.Generator) -> FloatArray:
     iterations = int(np.clip(constants.ITERATIONS * (50 / size) ** 0.5, 15, 40))
     together = constants.CHAINS if size <= constants.BATCHED_RUNS else 1
 
-    def run(rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-        starts = np.zeros((together, shared + size))
-        starts[:, :shared] = 0.4 * rng.standard_normal((together, shared))
+    every_start = fewer.starts(np.linspace(-0.3, 1.5, constants.CHAINS))
+    every_start[:, :shared] += 0.4 * rng.standard_normal((constants.CHAINS, shared))
+    rngs = rng.spawn(constants.CHAINS)
+
+    def run(first: int) -> tuple[FloatArray, FloatArray]:
+        starts, rng = every_start[first : first + together], rngs[first]
         modes = hmc.find_modes(fewer.log_density, starts, shared, constants.MODE_STEPS)
         roots = hmc.whitening(fewer.log_density, modes, shared)
         modes[:, shared:] = 0.5 * rng.standard_normal((together, size))
         return hmc.run_chains(fewer.log_density, modes, roots, iterations, constants.LEAPS, rng)
 
     with activity.step("sampling"):
-        groups = list(parallel_map(run, rng.spawn(constants.CHAINS // together)))
+        groups = list(parallel_map(run, range(0, constants.CHAINS, together)))
     positions, densities = (
         np.concatenate(part)[:, iterations // 4 :] for part in zip(*groups, strict=True)
     )
