@@ -59,13 +59,16 @@ def pick_freeze(
     draws = draws[:, :, np.isfinite(draws[:, :2]).all(axis=(0, 1))]
     size, unknown = draws.shape[2], disagreement(draws[:, :2].reshape(len(draws), -1))
     first, total = _indices(draws.mean(axis=0), np.ones((1, size)))[:, 0]
+    first *= 1 - unknown
+    # No input does more alone than with its interactions, but two estimates can say so.
+    first, total = np.where(first > total, (first + total) / 2, [first, total])
     repeats = -(-_BOOTSTRAP_DRAWS // len(draws))
     resampled = np.hstack([_indices(y, rng.standard_exponential((repeats, size))) for y in draws])
     tail = (1 - credible_level) / 2
     lower, upper = np.quantile(resampled, [tail, 1 - tail], axis=1)
     return {
         name: Sensitivity(
-            _bounded(first[i] * (1 - unknown), lower[0, i] - unknown, upper[0, i] + unknown),
+            _bounded(first[i], lower[0, i] - unknown, upper[0, i] + unknown),
             # A draw's scatter is new at each point, so its total index holds all of it already.
             _bounded(total[i], lower[1, i] - unknown, upper[1, i]),
         )
@@ -90,7 +93,8 @@ def _indices(y: FloatArray, weights: FloatArray) -> FloatArray:
 
     # A and B are independent, so what correlation they show is error, and is taken out.
     with_a, with_b, by_chance = correlation(a, mixed), correlation(b, mixed), correlation(a, b)
-    return np.array([with_b - with_a * by_chance, 1 - with_a + with_b * by_chance])
+    first = with_b - with_a * by_chance
+    return np.array([first, 1 - with_a + first * by_chance])
 
 
 def disagreement(draws: FloatArray) -> float:
