@@ -4,14 +4,16 @@ import io
 from typing import IO, Any, cast
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
 from PIL import Image, PngImagePlugin
 
-_TICK_POINTS, _LEGEND_POINTS = 9, 8.5
+_LABEL_POINTS, _TICK_POINTS, _LEGEND_POINTS = 10, 9, 8.5
 _STEPS = [1, 2, 2.5, 5, 10]
 # Lengths in inches.
 _WIDTH = 6.5
@@ -64,7 +66,7 @@ class Canvas(Figure):
         self.colorbar(image, cax=bar, ticks=MaxNLocator(4, steps=_STEPS))
         bar.tick_params(labelsize=_TICK_POINTS)
         bar.ticklabel_format(axis="y", scilimits=(-3, 5))
-        bar.yaxis.get_offset_text().set(fontsize=_TICK_POINTS, horizontalalignment="left")
+        bar.yaxis.get_offset_text().set(fontsize=_TICK_POINTS, horizontalalignment="center")
 
     def lay_out(self) -> "Canvas":
         """Gives the panels equal sizes, and each column the margins that its labels need."""
@@ -74,7 +76,7 @@ class Canvas(Figure):
         left = [max(_tick_width(p) + _LABEL * bool(p.get_ylabel()) for p in c) for c in columns]
         right = [_BESIDE + max(map(self._bar_width, column)) for column in columns]
         above = [_ABOVE + _TITLE * any(p.get_title() for p in row) for row in rows]
-        below = [_TICK + 0.16 + _LABEL * any(p.get_xlabel() for p in row) for row in rows]
+        below = [max(map(_room_below, row)) for row in rows]
         top = height - _LEGEND_ROW * self._legend_rows
         wide = (_WIDTH - sum(left) - sum(right) - 0.05) / count
         tall = (top - sum(above) - sum(below)) / len(rows)
@@ -83,11 +85,8 @@ class Canvas(Figure):
             for panel, before, after in zip(row, left, right, strict=True):
                 x += before
                 panel.set_position((x / _WIDTH, y / height, wide / _WIDTH, tall / height))
-                panel.xaxis.set_label_coords(0.5, -(_TICK + 0.17) / tall)
-                panel.yaxis.set_label_coords((_LABEL - before - 0.05) / wide, 0.5)
-                for axis in (panel.xaxis, panel.yaxis):
-                    axis.get_offset_text().set_fontsize(_TICK_POINTS)
-                    axis.set_minor_locator(NullLocator())
+                self._place_label(panel.xaxis, (0.5, 0), (0, _LABEL - under), wide + after)
+                self._place_label(panel.yaxis, (0, 0.5), (_LABEL - before - 0.05, 0), tall + 0.4)
                 panel.set_title(panel.get_title(), fontsize=_TICK_POINTS, y=1 + 0.1 / tall)
                 if bar := self._colour_bars.get(panel):
                     start = (x + wide + 0.06) / _WIDTH
@@ -95,6 +94,16 @@ class Canvas(Figure):
                 x += wide + after
             top = y - under
         return self
+
+    def _place_label(
+        self, axis: Axis, anchor: tuple[float, float], inches: tuple[float, float], room: float
+    ) -> None:
+        shift = ScaledTranslation(*inches, self.dpi_scale_trans)
+        axis.set_label_coords(*anchor, transform=axis.axes.transAxes + shift)
+        if (width := _text_width(axis.label.get_text(), _LABEL_POINTS)) > room:
+            axis.label.set_fontsize(_LABEL_POINTS * room / width)
+        axis.get_offset_text().set_fontsize(_TICK_POINTS)
+        axis.set_minor_locator(NullLocator())
 
     def _bar_width(self, panel: Axes) -> float:
         return _tick_width(self._colour_bars[panel]) + 0.02 if panel in self._colour_bars else 0
@@ -117,6 +126,12 @@ class Canvas(Figure):
         return buffer.getvalue()
 
 
+def _room_below(panel: Axes) -> float:
+    formatter = panel.xaxis.get_major_formatter()
+    formatter.set_locs(list(panel.xaxis.get_major_locator()()))
+    return _TICK + 0.16 * (1 + bool(formatter.get_offset())) + _LABEL * bool(panel.get_xlabel())
+
+
 def _tick_width(panel: Axes) -> float:
     least, most = sorted(panel.get_ylim())
     places = panel.yaxis.get_major_locator()()
@@ -127,5 +142,7 @@ def _tick_width(panel: Axes) -> float:
 
 
 def _text_width(text: str, points: float) -> float:
+    if not text:
+        return 0.0
     font = FontProperties(size=points)
     return float(text_to_path.get_text_width_height_descent(text, font, False)[0]) / 72

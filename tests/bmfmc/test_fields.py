@@ -15,6 +15,7 @@ from queens_lite.bmfmc.fields.features import build_features
 from queens_lite.bmfmc.fields.kernel import KernelPrior
 from queens_lite.bmfmc.fields.modes import find_modes
 from queens_lite.bmfmc.fields.records import FieldPosterior
+from queens_lite.bmfmc.fields.warp import Warp
 from queens_lite.common.codec import decode, encode
 from queens_lite.statistics.fields import summarise_field
 
@@ -143,6 +144,12 @@ def test_a_skewed_field_keeps_its_sign_and_its_long_tail():
     lowest, _, highest = (band.estimate for band in posterior.distribution.quantiles.values())
     assert lowest.min() >= 0
     assert highest.mean() == pytest.approx(np.exp(1.645 * np.hypot(0.7, 0.5)), rel=0.15)
+
+
+def test_runs_that_gather_by_chance_make_no_plateau():
+    high = np.exp(normal(20, 5000)) * (np.arange(5000) > 0)
+    warp = Warp.of(high, 1)
+    assert not warp.on_plateau.any() and np.isfinite(warp.floor).sum() == 1
 
 
 def test_a_moving_front_gets_a_warning_and_intervals_beyond_the_runs():

@@ -136,7 +136,7 @@ def _sentences(
         )
     elif held_out.error > _NOTICEABLE_ERROR / 3 and plateau > _WIDE_PLATEAU:
         warnings.append(
-            f"At {plateau:.0%} of the points many runs rest on one value, as they do beside a "
+            "At many points the runs rest on one value, as they do beside a "
             "moving front or a narrow peak. Modes hold such a field poorly, so predicted fields "
             "and quantile curves are more smeared than the true ones, and the intervals are wide. "
             "The position of the front, as a scalar output, would be estimated more sharply."

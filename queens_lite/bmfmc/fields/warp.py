@@ -13,6 +13,7 @@ from queens_lite.common.arrays import BoolArray, FloatArray, IndexArray
 ROOTS = (1, 2, 4)
 _KNEE = 0.5  # standard deviations; values nearer to zero stay about linear
 _RESTING = 0.005  # of a point's range
+_LEAST_PLATEAU = 0.03  # of the points that move
 Points = slice | IndexArray
 
 
@@ -34,26 +35,13 @@ class Warp:
 
     @classmethod
     def of(cls, high: FloatArray, root: int) -> "Warp":
-        ranges = np.ptp(high, axis=0)
-        moves = ranges > 0
-        std = np.where(moves, high.std(axis=0), 1)
-        bounds = np.array([high.min(axis=0), high.max(axis=0)])
-        resting = np.sum(np.abs(high - bounds[:, None]) <= _RESTING * ranges, axis=1)
-        rests = resting >= min(max(4, len(high) / 5), len(high))
-        plateaus = np.unique(bounds[rests & moves])
-        reach = _RESTING * ranges.max()
-        near = plateaus.searchsorted(high[0] - reach) < plateaus.searchsorted(high[0] + reach)
-        floor, ceiling = np.where(rests, bounds, [[-np.inf], [np.inf]])
-        least, most = bounds[0].min(), bounds[1].max()
-        if np.any(rests[0] & moves & (bounds[0] < least + reach)):
-            floor = np.maximum(floor, least)
-        if np.any(rests[1] & moves & (bounds[1] > most - reach)):
-            ceiling = np.minimum(ceiling, most)
-        if root > 1 and least >= 0:
+        floor, ceiling, on_plateau = _plateaus(high)
+        if root > 1 and high.min() >= 0:
             floor = np.maximum(floor, 0)
-        if root > 1 and most <= 0:
+        if root > 1 and high.max() <= 0:
             ceiling = np.minimum(ceiling, 0)
-        on_plateau = np.where(moves, rests.any(axis=0), near)
+        moves = np.ptp(high, axis=0) > 0
+        std = np.where(moves, high.std(axis=0), 1)
         plain = cls(root, _KNEE * std, np.ones_like(std), floor, ceiling, on_plateau)
         warped_std = plain.apply(high).std(axis=0)
         return replace(plain, gain=std / np.where(moves & (warped_std > 0), warped_std, 1))
@@ -79,3 +67,22 @@ class Warp:
         if np.isfinite(floor).any() or np.isfinite(ceiling).any():
             np.clip(warped, floor, ceiling, out=warped)
         return warped
+
+
+def _plateaus(high: FloatArray) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """Each point's floor and ceiling, and whether it lies on a plateau."""
+    ranges, extremes = np.ptp(high, axis=0), np.array([high.min(axis=0), high.max(axis=0)])
+    moves, reach = ranges > 0, _RESTING * ranges.max()
+    resting = np.sum(np.abs(high - extremes[:, None]) <= _RESTING * ranges, axis=1)
+    rests = (resting >= max(4, len(high) / 5)) & moves
+    if rests.sum() < _LEAST_PLATEAU * moves.sum():  # chance, in a skewed field
+        rests[:] = False
+    floor, ceiling = np.where(rests | ~moves, extremes, [[-np.inf], [np.inf]])
+    # A plateau at the whole field's least or greatest value bounds all points.
+    if np.any(extremes[0, rests[0]] < high.min() + reach):
+        floor = np.maximum(floor, high.min())
+    if np.any(extremes[1, rests[1]] > high.max() - reach):
+        ceiling = np.minimum(ceiling, high.max())
+    levels = np.unique(extremes[rests])
+    near = levels.searchsorted(high[0] - reach) < levels.searchsorted(high[0] + reach)
+    return floor, ceiling, np.where(moves, rests.any(axis=0), near)
