@@ -87,6 +87,8 @@ def main() -> None:
     print(f"  auto over the paper's whole command: {ratio:.2f} (target: at most 5)")
     print(f"  ten times the samples take {auto(100_000, 15, 50) / small:.1f} times as long")
     auto(10_000, 1000, 300)
+    auto(10_000, 15, 2000)
+    auto(10_000_000, 3, 50)
     fewer = command("toy", 100_000, "auto")
     ratio = command("toy", 1_000_000, "auto") / fewer
     print(f"  ten times the samples take {ratio:.1f} times as long (target: at most 12)")

@@ -89,7 +89,7 @@ class Fit:
             num_train=len(data.train),
             low_density=errors.density_curve(low),
             relation=diagnostics.relation(
-                last.to_output(shown, rng),
+                last.to_output(last.scattered(shown, rng)),
                 low[rows],
                 self._data.low[data.train, 0],
                 last.high,
@@ -156,7 +156,8 @@ class Fit:
         """
         if count < 1:
             raise ValueError(f"count must be at least 1, not {count}")
-        return (block for _, block in self._draws(*self._sites(inputs, low), count, seed))
+        pairs = self._draws(*self._sites(inputs, low), count, seed)
+        return (self._last.to_output(block) for _, block in pairs)
 
     @single_threaded()
     def predict(
@@ -181,8 +182,10 @@ class Fit:
             part = sites if step >= size else Sites(sites.inputs[rows], sites.rows and rows)
             pairs = self._draws(part, None if columns is None else columns[rows], count, 0)
             standard, draws = map(np.concatenate, zip(*pairs, strict=True))
-            draws = np.sort(draws.T, axis=1)
-            lower, upper = _weibull_quantiles(draws, [tail, 1 - tail], self._last.support.discrete)
+            draws = draws.T.copy()
+            draws.sort(axis=1)
+            bounds = _weibull_quantiles(draws, [tail, 1 - tail], self._last.support.discrete)
+            lower, upper = self._last.to_output(bounds)
             mean = data.origin + data.scale * standard.mean(axis=0, dtype=float)
             return np.array([np.where(draws[:, 0] == draws[:, -1], lower, mean), lower, upper])
 
@@ -241,8 +244,8 @@ class Fit:
 
     def _draws(
         self, sites: Sites, low: FloatArray | None, count: int, seed: int
-    ) -> Iterator[tuple[Draws, FloatArray]]:
-        """Each block as the regression gives it, and in the output's units."""
+    ) -> Iterator[tuple[Draws, Draws]]:
+        """Each standardised block as the regression gives it, and with all its scatter."""
         rng, scatter_rng = generators([self._seed, 2, seed], sites.inputs, low)
         lows = self._emulated(sites, count, rng, scatter_rng) if low is None else low
         blocks = draw_through(self._stages, sites, lows, count, rng, scatter_rng)
@@ -251,7 +254,7 @@ class Fit:
                 block = next(blocks, None)
             if block is None:
                 return
-            yield block, self._last.to_output(block, scatter_rng)
+            yield block, self._last.scattered(block, scatter_rng)
 
     def _emulated(
         self, sites: Sites, count: int, rng: np.random.Generator, scatter_rng: np.random.Generator
@@ -309,7 +312,7 @@ class Fit:
         )
 
 
-def _weibull_quantiles(ordered: FloatArray, levels: Sequence[float], discrete: bool) -> FloatArray:
+def _weibull_quantiles(ordered: Draws, levels: Sequence[float], discrete: bool) -> FloatArray:
     """Of sorted rows. A further draw falls below each with just that probability."""
     count = ordered.shape[1]
     places = np.clip(np.multiply(levels, count + 1) - 1, 0, count - 1)

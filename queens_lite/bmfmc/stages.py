@@ -73,7 +73,9 @@ class Stage:
         ) -> Iterator[Draws]:
             for block in plain(low, count, rng, scatter_rng):
                 if self.support != Support():
-                    values = self._unscaled(block, self.regression.noise_std, scatter_rng)
+                    values = self._unscaled(
+                        _with_noise(block, self.regression.noise_std, scatter_rng)
+                    )
                     standard = (self.support.nearest(values) - self.data.origin) / self.data.scale
                     block = standard.astype(np.float32)
                 if self.is_auto:
@@ -111,13 +113,19 @@ class Stage:
             run = train[places] == sites.rows
             values[..., run] = known[places[run]]
 
-    def to_output(self, draws: Draws, rng: np.random.Generator) -> FloatArray:
-        """Standardised draws in the output's units, with the scatter that they leave out."""
-        return self._exact(self._unscaled(draws, self.noise_std, rng), draws)
+    def scattered(self, draws: Draws, rng: np.random.Generator) -> Draws:
+        """With the scatter that the draws of `drawer` leave out."""
+        return _with_noise(draws, self.noise_std, rng)
+
+    def to_output(self, standard: Draws) -> FloatArray:
+        """In the output's units. Its end values, as on a plateau, come back without rounding."""
+        values, rounded = self._unscaled(standard), standard.astype(np.float32, copy=False)
+        for end in (self.high.argmin(), self.high.argmax()):
+            values[rounded == np.float32(self.data.high[end])] = self.high[end]
+        return self.support.nearest(values)
 
     def leave_one_out(self, count: int, rng: np.random.Generator) -> FloatArray:
-        draws = self.regression.leave_one_out(count, rng)
-        return self._exact(self._unscaled(draws, 0, rng), draws)
+        return self.to_output(self.regression.leave_one_out(count, rng))
 
     def expected(self, sites: Sites, low: FloatArray) -> FloatArray:
         """A quick prediction without scatter, in the output's units."""
@@ -135,23 +143,16 @@ class Stage:
         else:
             blocks = self._plain_drawer(sites, low)(low, _DRAWS_FOR_MEAN, rng, rng)
             standard = np.concatenate(list(blocks)).mean(axis=0)
-        values = self._unscaled(standard, 0, rng)
+        values = self._unscaled(standard)
         self.put_runs(values, sites, self.high)
         return values
 
-    def _unscaled(self, draws: Draws, noise_std: float, rng: np.random.Generator) -> FloatArray:
-        values = draws.astype(float)
-        if noise_std:
-            values += noise_std * rng.standard_normal(values.shape)
-        values *= self.data.scale
-        values += self.data.origin
-        return values
+    def _unscaled(self, standard: Draws) -> FloatArray:
+        return np.asarray(self.data.origin + self.data.scale * standard.astype(float))
 
-    def _exact(self, values: FloatArray, draws: Draws) -> FloatArray:
-        """Undo the rounding of single precision where it would matter, as on a plateau."""
-        for end in () if self.noise_std else (self.high.argmin(), self.high.argmax()):
-            values[draws.astype(np.float32) == np.float32(self.data.high[end])] = self.high[end]
-        return self.support.nearest(values)
+
+def _with_noise(draws: Draws, std: float, rng: np.random.Generator) -> Draws:
+    return draws + float(std) * rng.standard_normal(draws.shape, np.float32) if std else draws
 
 
 def generators(
@@ -195,6 +196,6 @@ def draw_through(
                 yield from drawers[number](low, min(PATHS, count - start), own_rng, scatter_rng)
             else:
                 block = next(drawers[number](low, 1, own_rng, scatter_rng))
-                output = stage.to_output(block, scatter_rng)[0]
+                output = stage.to_output(stage.scattered(block[0], scatter_rng))
                 stage.put_runs(output, sites, stage.high)
                 low = np.column_stack([output, low])

@@ -13,16 +13,22 @@ def _one_sign(values: FloatArray) -> bool:
     return bool(values.min() > 0 or values.max() < 0)
 
 
-def spans_decades(values: FloatArray) -> bool:
-    """Whether the values cover a wide range, and are far closer to log-normal than to normal."""
-    if not _one_sign(values):
-        return False
+def _log_normal_gain(values: FloatArray) -> float:
+    """How much better than a normal distribution a log-normal fits, in log likelihood per value."""
     logs = np.log(np.abs(values))
     logs -= logs.max()
-    if logs.min() > -np.log(30):
-        return False
-    gain = np.log(np.exp(logs).std() / logs.std()) - logs.mean()  # in log likelihood per value
-    return bool(gain > 0.25)
+    return float(np.log(np.exp(logs).std() / logs.std()) - logs.mean())
+
+
+def spans_decades(values: FloatArray) -> bool:
+    sizes = np.abs(values)
+    return _one_sign(values) and sizes.max() > 30 * sizes.min() and _log_normal_gain(values) > 0.25
+
+
+def _crowds_towards_zero(values: FloatArray) -> bool:
+    """Unlike a bell that merely ends near zero, where a further run could well cross it."""
+    decile, median = np.quantile(np.abs(values), [0.1, 0.5])
+    return _one_sign(values) and decile < 0.25 * median and _log_normal_gain(values) > -0.1
 
 
 @dataclass(frozen=True)
@@ -45,11 +51,9 @@ class Support:
         enough = len(runs) >= _MIN_RUNS
         if enough and len(distinct) == 2:
             return cls(pair=(float(distinct[0]), float(distinct[1])))
-        # Every number past 2⁵³ is whole, and a printed one long before.
+        # Large numbers are whole only because a solver printed few digits.
         whole = enough and bool(np.all(runs == np.rint(runs)) and np.ptp(runs) < 1e5)
-        low_decile, median = np.quantile(np.abs(runs), [0.1, 0.5])
-        crowded = enough and _one_sign(runs) and low_decile < 0.3 * median
-        if crowded or spans_decades(runs):
+        if spans_decades(runs) or (enough and _crowds_towards_zero(runs)):
             return cls(int(np.sign(runs[0])), whole)
         return cls(int(whole and runs.min() >= 0), whole)
 

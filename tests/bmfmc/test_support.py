@@ -59,7 +59,8 @@ def test_an_output_over_twelve_decades(sign):
 def test_only_runs_that_crowd_towards_zero_settle_the_sign():
     levels = (np.arange(50) + 0.5) / 50
     assert Support.of(levels**2).sign == 1
-    assert Support.of(2.5 + stats.norm.ppf(levels)).sign == 0  # a safety margin
+    margins = np.random.default_rng(1).normal(2.2, 1, (2000, 30))
+    assert np.mean([Support.of(runs).sign for runs in margins]) < 0.01
 
 
 def test_one_exceedance_in_a_thousand_reaches_the_binomial_bounds():

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from queens_lite.bmfmc.auto.constants import DISCOVERED_INPUTS, SINGLE_INPUTS, STRUCTURE_ROWS
-from queens_lite.bmfmc.auto.prior import Prior
+from queens_lite.bmfmc.auto.prior import Factors, Prior
 from queens_lite.bmfmc.inputs import safe_scale, standardise
 from queens_lite.bmfmc.ranking import best_first
 from queens_lite.bmfmc.regression import RegressionData
@@ -100,9 +100,9 @@ class Features:
         return Points(low, score, basis, np.hstack([trends[:, :1], single]), pooled)
 
     def relevances(
-        self, prior: Prior, kind: str, median: float, std: float, spread: float, power: float = 1
+        self, prior: Prior, median: float, std: float, common: Factors, power: float = 1
     ) -> list[int]:
-        """A size per single input. `median` is for all together, and `spread` is their shared std.
+        """A size per single input. `median` is for all together, and all share `common`.
 
         An input that matters in one kind of term likely does in others, more so if it matters to LF
         or is a field's leading mode.
@@ -116,7 +116,7 @@ class Features:
         for column, hint, amplitude in zip(self.single, hints, amplitudes, strict=True):
             source = self._inputs.sources[column]
             shared = {
-                kind: spread,
+                **common,
                 ("input", column): 0.8 * power,
                 ("field", source): 0.6 * power * (source in self._inputs.fields),
                 "hint": 0.4 * hint * power,

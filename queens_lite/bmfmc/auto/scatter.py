@@ -5,7 +5,7 @@ import numpy as np
 from queens_lite.bmfmc.auto.constants import MAX_TAIL, NOISE_FLOOR, PRIOR_RESIDUALS
 from queens_lite.bmfmc.auto.features import Points
 from queens_lite.bmfmc.auto.prior import Prior
-from queens_lite.bmfmc.auto.terms import Derivative, sizes
+from queens_lite.bmfmc.auto.terms import SMOOTHNESS, Derivative, sizes
 from queens_lite.common.arrays import Draws, FloatArray
 
 _POOL = 1024
@@ -19,7 +19,7 @@ class Scatter:
     """
 
     def __init__(self, prior: Prior) -> None:
-        self._size, self._tail = prior.size(0.04, 1.6), prior.size(0.3, 0.6)
+        self._size, self._tail = prior.size(0.04, 1.4, {SMOOTHNESS: -0.9}), prior.size(0.3, 0.6)
         self._trend = prior.normal(0, 0.15, {"scatter trend": 0.2})
 
     def variances(self, values: FloatArray, runs: Points) -> tuple[FloatArray, Derivative]:

@@ -14,6 +14,7 @@ from queens_lite.bmfmc.auto.process import Process
 from queens_lite.bmfmc.inputs import standardise
 from queens_lite.bmfmc.regression import squared_distances
 from queens_lite.common.arrays import BoolArray, FloatArray, thinned
+from queens_lite.system import activity
 
 _MIN_RUNS = 12
 _NOISES = (0.01, 0.04, 0.12, 0.35)
@@ -31,6 +32,7 @@ class Split:
     cost: float
 
 
+@activity.step("looking for jumps")
 def find_split(process: Process) -> Split | None:
     model = process.model
     if model.num_runs < _MIN_RUNS:
@@ -49,7 +51,8 @@ def find_split(process: Process) -> Split | None:
         thresholds.append(np.hstack(by_coordinates))
     plain = -np.inf
     found: dict[bytes, tuple[float, BoolArray]] = {}
-    for precision, log_det in _precisions(low, inputs):
+    for number, (precision, log_det) in enumerate(_precisions(low, inputs)):
+        activity.advance(number, 3 * len(_NOISES))
         for target, log_slopes in warps:
             step = _Step(precision, target, log_slopes - log_det / 2)
             plain = max(plain, step.without)

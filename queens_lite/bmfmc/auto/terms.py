@@ -26,6 +26,8 @@ Functions = Callable[[Points, Draws], Draws]
 Normals = Callable[[int], FloatArray]
 """So many rows of standard normal numbers, with one column per function."""
 
+SMOOTHNESS = "smoothness"
+"""A factor of the prior that trades every kinked or rough part for the smooth kernel at once."""
 _OFFSET_STD = 2.0
 _ROOT3 = 3**0.5
 
@@ -70,16 +72,18 @@ class LinearTerm(Term):
     def __init__(self, prior: Prior, features: Features, num_low: int) -> None:
         widths = features.widths
         places = [prior.size(*((0.3, 1.0) if column else (0.7, 0.5))) for column in range(num_low)]
-        places += [prior.size(0.05, 0, {"bumps": 1.3}) for _ in range(widths["bumps"])]
-        places += [prior.size(0.2, 1.0) for _ in range(widths["trends"])]
+        places += [
+            prior.size(0.05, 0, {"bumps": 1.1, SMOOTHNESS: -0.8}) for _ in range(widths["bumps"])
+        ]
+        places += [prior.size(0.2, 0.9, {SMOOTHNESS: -0.6}) for _ in range(widths["trends"])]
         places += [prior.size(0.1, 0.7)]  # radius
-        for kind, median, std, spread in [
-            ("linear", 0.2, 0.5, 1.0),
-            ("squares", 0.04, 0, 1.2),
-            ("shapes", 0.08, 0, 1.2),
-            ("products", 0.04, 0, 1.2),
+        for kind, median, std, shared in [
+            ("linear", 0.2, 0.5, {"linear": 1.0}),
+            ("squares", 0.04, 0, {"squares": 1.2}),
+            ("shapes", 0.08, 0, {"shapes": 1.0, SMOOTHNESS: -0.8}),
+            ("products", 0.04, 0, {"products": 1.0, SMOOTHNESS: -0.8}),
         ]:
-            places += features.relevances(prior, kind, median, std, spread) if widths[kind] else []
+            places += features.relevances(prior, median, std, shared) if widths[kind] else []
         self._slopes, self._num_low = prior.span(places), num_low
 
     def covariance(
@@ -154,11 +158,12 @@ class KernelTerm(Term):
     """
 
     def __init__(self, prior: Prior, features: Features, num_low: int) -> None:
-        self._smooth, self._rough = prior.size(0.4, 1.2), prior.size(0.1, 1.3)
+        self._smooth = prior.size(0.4, 1.1, {SMOOTHNESS: 0.6})
+        self._rough = prior.size(0.1, 1.1, {SMOOTHNESS: -0.9})
         self._trend = prior.normal(0, 0.15, {"scatter trend": 0.2})
-        places = [prior.size(0.25, 1.0) for _ in range(num_low)]
-        places += [prior.size(0.1, 1.0)] if features.widths["trends"] else []
-        places += features.relevances(prior, "lengths", 0.4, 0.6, 0.8, power=0.7)
+        places = [prior.size(0.25, 0.9, {SMOOTHNESS: -0.5}) for _ in range(num_low)]
+        places += [prior.size(0.1, 0.9, {SMOOTHNESS: -0.5})] if features.widths["trends"] else []
+        places += features.relevances(prior, 0.4, 0.6, {"lengths": 0.8}, power=0.7)
         self._inverse_lengths, self._num_low = prior.span(places), num_low
 
     def covariance(
