@@ -126,6 +126,14 @@ def test_what_no_mode_holds_is_kept_as_scatter():
     assert fields.max(axis=2).mean() == pytest.approx(high.max(axis=1).mean(), rel=0.05)
 
 
+@pytest.mark.parametrize("levels", [1, 2])
+def test_a_simulator_whose_runs_differ_at_the_same_inputs_keeps_its_scatter(levels):
+    x = np.random.default_rng(0).integers(0, levels, (500, 3)).astype(float)
+    high = beam(x, 40) + normal(500, 40)
+    std = fit_field(x, beam(x, 5), TRAIN, high[TRAIN]).posterior().distribution.std
+    assert np.mean(std.estimate / high.std(axis=0)) == pytest.approx(1, abs=0.1)
+
+
 def test_a_rough_field_is_taken_from_lf_in_any_order_of_points():
     x = normal(400, 60)
     high = np.exp(0.3 * x)
@@ -223,6 +231,15 @@ def test_the_smallest_cases_give_finite_intervals(case, runs, points):
     assert np.all(
         (band.lower < truth) & (truth < band.upper) & np.isfinite(band.upper - band.lower)
     )
+
+
+def test_a_run_that_diverged_is_pointed_out(case):
+    x, low, high, fit = case
+    about = (
+        fit_field(x, low, TRAIN, high[TRAIN] + 9 * (TRAIN == 7)[:, None]).posterior().diagnostics
+    )
+    assert "converged" in about.warnings[-1] and about.leave_one_out.samples[-1] == 7
+    assert not fit.posterior().diagnostics.warnings
 
 
 def test_a_constant_field_gets_a_warning(case):

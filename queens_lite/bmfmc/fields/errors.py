@@ -30,7 +30,9 @@ class ErrorModel:
         self._kernel, self._points = kernel, points
         self._prior = _PriorFunctions(kernel, np.random.default_rng(0))
         whitener = kernel.whitener(points)
-        self._corrections = whitener.T @ (whitener @ self._prior.at(points))
+        # Each run has noise of its own, in case runs with the same features differ.
+        at_runs = [self._prior.at(points, with_noise=False), kernel.noise * np.eye(len(points))]
+        self._corrections = whitener.T @ (whitener @ np.hstack(at_runs))
         precisions = np.sum(whitener**2, axis=0)
         self.held_out_scale = np.linalg.norm(self._corrections, axis=1) / precisions
         standard = errors / (self.held_out_scale[:, None] * len(points) ** 0.5)
@@ -59,7 +61,9 @@ class ErrorModel:
         """Prior functions less their own regression (Wilson et al., 2020), in blocks of samples."""
         for rows in chunks(len(values), 1000 + 8 * len(self._points)):
             covariances = self._kernel.between(values[rows], self._points)
-            yield self._prior.at(values[rows]) - covariances @ self._corrections
+            functions, prior = -covariances @ self._corrections, self._prior.at(values[rows])
+            functions[:, : prior.shape[1]] += prior
+            yield functions
 
 
 class _PriorFunctions:
@@ -75,13 +79,14 @@ class _PriorFunctions:
         frequencies[1] /= np.sqrt(rng.chisquare(3, (_WAVES, 1)) / 3)  # Matérn
         frequencies[2] = _NOISE_FREQUENCY * rng.standard_normal((_WAVES, count))
         frequencies[2, :, 6 : kernel.num_low] = 0  # faint modes may hold round-off
-        self._frequencies = frequencies.reshape(-1, count).T
+        self._frequencies = frequencies.reshape(3 * _WAVES, count).T
         self._phases = rng.uniform(0, 2 * np.pi, 3 * _WAVES)
         self._sizes = np.repeat([kernel.smooth, kernel.rough, kernel.noise], _WAVES)
         slopes = kernel.slopes[: kernel.num_low, None]
         self._products = kernel.product * slopes * rng.standard_normal((len(slopes), _WAVES))
 
-    def at(self, values: FloatArray) -> FloatArray:
+    def at(self, values: FloatArray, with_noise: bool = True) -> FloatArray:
         waves = np.cos(values @ self._frequencies + self._phases) * (2 / _WAVES) ** 0.5
+        waves[:, -_WAVES:] *= with_noise
         products = values[:, : len(self._products)] @ self._products * waves[:, :_WAVES]
         return np.hstack([values * self._kernel.slopes, waves * self._sizes, products])
