@@ -14,7 +14,7 @@ _SHOWN_MODES = 30
 _LOW_SAMPLES = 4000
 _POOR_ERROR = 0.5
 _NOTICEABLE_ERROR = 0.15
-_OUTLIER = 3  # times the next largest error
+_OUTLIER = 5  # times the median error
 _POOR_SPAN = 0.02
 _WIDE_PLATEAU = 0.1
 
@@ -149,11 +149,10 @@ def _sentences(
             "low-fidelity field cannot supply of it is kept as scatter. The bands allow for that, "
             "but single predicted fields, and their peaks, are less sure."
         )
-    *_, second, worst = np.sort(held_out.errors)
-    if worst > max(1, _OUTLIER * second):
+    if (worst := held_out.errors.max()) > max(2, _OUTLIER * np.median(held_out.errors)):
         warnings.append(
             f"One high-fidelity run lies {worst:.1f} standard deviations from what the others "
-            "predict, and widens the bands. It is the worst run in the leave-one-out figure. Check "
-            "that it converged."
+            "predict, and widens the bands. It is the worst run in the leave-one-out figure. It may "
+            "be an extreme sample, but check that it converged."
         )
     return tuple(notes), tuple(warnings)
