@@ -152,7 +152,7 @@ def _sentences(
     if (worst := held_out.errors.max()) > max(2, _OUTLIER * np.median(held_out.errors)):
         warnings.append(
             f"One high-fidelity run lies {worst:.1f} standard deviations from what the others "
-            "predict, and widens the bands. It is the worst run in the leave-one-out figure. It may "
-            "be an extreme sample, but check that it converged."
+            "predict, and widens the bands. The leave-one-out figure shows it as the worst. It "
+            "may be an extreme sample, but check that it converged."
         )
     return tuple(notes), tuple(warnings)
