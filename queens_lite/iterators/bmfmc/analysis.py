@@ -182,9 +182,7 @@ class Analysis:
             within = int(np.sum(runs.values([event], points, 1)[event] == 1)) if rows else 0
             is_focused = focus is not None and focus.event == event
             if within < (_FEW_RUNS_WITHIN if is_focused else 1):
-                remedy = (
-                    "Raise num_train" if is_focused else f"Add `focus: {event}` to the iterator"
-                )
+                remedy = "Raise num_train" if is_focused else "With `focus`, they go there"
                 yield (
                     f"{event}: {within or 'None'} of the {len(rows)} high-fidelity runs "
                     f"{'lies' if within < 2 else 'lie'} in this event, so its probability rests on "
