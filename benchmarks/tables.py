@@ -42,13 +42,13 @@ from queens_lite.tables import read_table
 path, options = Path(sys.argv[1]), json.loads(sys.argv[2])
 kind = Parser.find("table", path.parent)
 parsers = [kind(file=path.name, column=name, reduce="mean") for name in {names}]
-before, start = psutil.Process().memory_info().rss, time.process_time()
+before, start, cpu = psutil.Process().memory_info().rss, time.perf_counter(), time.process_time()
 {statement}
-seconds = time.process_time() - start
+seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
 peak = int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024
 truth = np.load(path.with_suffix(".npy"))
 truth = truth if len(values) > 1 else [[column.copy().mean() for column in truth.T]]
-print(json.dumps([seconds, peak - before, bool(np.array_equal(values, truth))]))
+print(json.dumps([seconds, cpu, peak - before, bool(np.array_equal(values, truth))]))
 """
 
 
@@ -65,7 +65,7 @@ def measure(python: str, statement: str, path: Path, options: dict, repeats: int
     program = PROGRAM.format(statement=statement, names=NAMES)
     command = [python, "-c", program, str(path), json.dumps(options)]
     runs = [subprocess.run(command, capture_output=True, cwd=path.parent) for _ in range(repeats)]
-    return min(json.loads(run.stdout or "[Infinity, 0, false]") for run in runs)
+    return min(json.loads(run.stdout or "[Infinity, Infinity, 0, false]") for run in runs)
 
 
 def main() -> int:
@@ -74,8 +74,10 @@ def main() -> int:
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--released", help="a Python that has an earlier release installed")
     given, is_met = parser.parse_args(), True
-    print("| file | reader | CPU seconds | times pandas | memory over file size | exact |")
-    print("| --- | --- | --- | --- | --- | --- |")
+    print(
+        "| file | reader | seconds | times pandas | in CPU time | memory over file size | exact |"
+    )
+    print("| --- | --- | --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.txt")
         for dialect, (header, row, options) in DIALECTS.items():
@@ -83,14 +85,14 @@ def main() -> int:
             runs = [(name, sys.executable, given.repeats) for name in READERS]
             runs += [(name, given.released, 1) for name in list(READERS)[1:] if given.released]
             for name, python, repeats in runs:
-                seconds, memory, exact = measure(python, READERS[name], path, options, repeats)
+                seconds, cpu, memory, exact = measure(python, READERS[name], path, options, repeats)
                 if name == "pandas":
-                    base = seconds
+                    base, base_cpu = seconds, cpu
                 elif python == sys.executable:
                     is_met &= exact and seconds <= TARGET * base
                 print(
                     f"| {dialect} | {name}{', released' * (python != sys.executable)} "
-                    f"| {seconds:.2f} | {seconds / base:.2f} "
+                    f"| {seconds:.2f} | {seconds / base:.2f} | {cpu / base_cpu:.2f} "
                     f"| {memory / path.stat().st_size:.1f} | {'yes' if exact else 'no'} |",
                     flush=True,
                 )

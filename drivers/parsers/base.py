@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Literal, TypeVar
 
 from queens_lite.common.errors import OutputMissing, RunFailed
-from queens_lite.common.text import as_utf8, listed
+from queens_lite.common.text import listed
 from queens_lite.plugins.driver import LOG_NAME, Parser
 from queens_lite.plugins.options import RunFile
 from queens_lite.tables.cache import FileCache
+from queens_lite.tables.lines import Utf8, utf8_text
 from queens_lite.tables.numbers import parse_number
 
 _T = TypeVar("_T")
@@ -78,7 +79,7 @@ class TextParser(FileParser):
 
     def text(self, folder: Path) -> str:
         path, encoding = self.locate(folder), getattr(self, "encoding", None)
-        text = read_once(folder, path, encoding, lambda: solver_text(path, encoding).decode())
+        text = read_once(folder, path, encoding, lambda: str(solver_text(path, encoding), "utf-8"))
         if self._is_cut_off(text[text.rfind("\n") + 1 :]):
             raise self._cut_off(self.file)
         return text
@@ -93,11 +94,11 @@ class TextParser(FileParser):
         )
 
 
-def solver_text(path: Path, encoding: str | None) -> bytes:
+def solver_text(path: Path, encoding: str | None) -> Utf8:
     """A file's text in UTF-8, without the notes that queens-lite adds to a log."""
-    text = as_utf8(path.read_bytes(), encoding)
-    if path.name == LOG_NAME and b"\nqueens-lite: " in text:
-        text = re.sub(rb"(?:\nqueens-lite: .*\n)+\Z", b"", text)
+    text = utf8_text(path, encoding)
+    if path.name == LOG_NAME and text.find(b"\nqueens-lite: ") >= 0:
+        text = re.sub(rb"(?:\nqueens-lite: .*\n)+\Z", b"", text[:])
         text = re.sub(rb"(?<=\n)queens-lite: .*", b"", text)
     return text
 

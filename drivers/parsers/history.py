@@ -54,7 +54,7 @@ def numbers(table: Table, rows: IndexArray, columns: Sequence[int]) -> FloatArra
     if list(columns) != [0]:
         table.check_rows(rows)
     is_all = len(rows) == len(table.values)
-    values = table.values.take(columns, axis=1) if is_all else table.values[rows[:, None], columns]
+    values = table.values[:, columns] if is_all else table.values[rows[:, None], columns]
     if values.min() > _NOT_FOUND:  # NaN fails this too.
         return values
     for row, place in np.argwhere(np.isnan(values) | (values == _NOT_FOUND))[:1]:

@@ -114,7 +114,7 @@ class TableParser(TextParser, TableKeys):
             )
         if not table.is_text:
             return place
-        text = solver_text(folder / table.file_of(last), self.encoding).decode()
+        text = str(solver_text(folder / table.file_of(last), self.encoding), "utf-8")
         line = quoted_line(text, int(table.lines[last]))
         return f"{place}; the last is: {line}" if last > first else f"{place}: {line}"
 

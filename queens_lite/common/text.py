@@ -31,13 +31,6 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def as_utf8(data: bytes, encoding: str | None = None) -> bytes:
-    """The text of `decode` in UTF-8. Plain ASCII, as large files mostly are, is not copied."""
-    if encoding or not data.isascii() or 0 in data[:200]:
-        return decode(data, encoding).encode(errors="replace")
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
-
-
 def last_lines(path: Path, count: int = 10) -> str:
     """The end of a log, or nothing if there is no such file."""
     try:

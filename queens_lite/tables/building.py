@@ -27,6 +27,7 @@ class TableBuilder:
         self.faults: dict[int, str] = {}
         self._blank_lines: set[int] = set()
         self._values, self._lines = array("d"), array("q")
+        self._blocks: list[tuple[IndexArray, FloatArray]] = []
         self._grouped: list[tuple[int, int, str]] = []
         self._maybe_whole = list(range(width))
 
@@ -48,17 +49,24 @@ class TableBuilder:
 
     def add_block(self, first_line: int, values: FloatArray) -> None:
         """Adds rows from consecutive lines."""
-        lines = np.arange(first_line, first_line + len(values), dtype=np.int64)
-        self._values.frombytes(np.ascontiguousarray(values).data.cast("B"))
-        self._lines.frombytes(lines.data.cast("B"))
+        self._close_block()
+        self._blocks.append((np.arange(first_line, first_line + len(values)), values))
         self.count += len(values)
+
+    def _close_block(self) -> None:
+        """Sets aside the rows that came one by one."""
+        if self._lines:
+            values = np.array(self._values).reshape(-1, self.width)
+            self._blocks.append((np.array(self._lines, dtype=np.intp), values))
+            self._values, self._lines = array("d"), array("q")
 
     def mark_as_floats(self, columns: Sequence[int]) -> None:
         self.floats.update(columns)
         self._maybe_whole = [column for column in self._maybe_whole if column not in self.floats]
 
-    def first_cell(self, row: int) -> float:
-        return self._values[row * self.width if row >= 0 else -self.width]
+    def ends_of_first_column(self) -> tuple[float, float]:
+        self._close_block()
+        return self._blocks[0][1][0, 0], self._blocks[-1][1][-1, 0]
 
     def _plain_numbers(self, cells: Sequence[str]) -> list[float] | None:
         """The quick way, for the usual row."""
@@ -93,8 +101,12 @@ class TableBuilder:
         return math.nan
 
     def table(self, name: str, names: list[str] | None, **details: Any) -> Table:
-        values: FloatArray = np.frombuffer(self._values).reshape(self.count, self.width)
-        lines: IndexArray = np.frombuffer(self._lines, dtype=np.int64).astype(np.intp, copy=False)
+        self._close_block()
+        # Tables are read by the column, so each column lies in one piece.
+        values, lines = np.empty((self.count, self.width), order="F"), np.empty(self.count, np.intp)
+        if self._blocks:
+            np.concatenate([block[0] for block in self._blocks], out=lines)
+            np.concatenate([block[1] for block in self._blocks], out=values)
         if self._grouped and self._has_both_marks():
             for row, column, word in self._grouped:
                 values[row, column] = np.nan

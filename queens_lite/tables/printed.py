@@ -132,7 +132,8 @@ class _Reader:
             below = read_number(cell.strip(), rows.mark or ".")
         except ValueError:
             return False
-        return rows.count > 0 and rows.first_cell(0) <= rows.first_cell(-1) > below
+        first, last = rows.ends_of_first_column() if rows.count else (below, below)
+        return bool(first <= last > below)
 
     def _with_constants(self, table: Table) -> Table:
         constants, (count, width) = self._block.constants, table.values.shape

@@ -10,12 +10,12 @@ from pydantic import model_validator
 
 from queens_lite.common.errors import InputError
 from queens_lite.common.limits import MAX_TABLE_BYTES
-from queens_lite.common.text import as_utf8
 from queens_lite.plugins.options import StudyFile, Text
 from queens_lite.tables.arrays import kind_of_arrays, read_arrays
 from queens_lite.tables.blocks import find_blocks
 from queens_lite.tables.cache import FileCache
 from queens_lite.tables.keys import TableKeys
+from queens_lite.tables.lines import Utf8, utf8_text
 from queens_lite.tables.printed import read_printed
 from queens_lite.tables.table import Table
 from queens_lite.tables.typed import read_typed
@@ -72,17 +72,18 @@ def _read_users(path: Path, keys: TableKeys, labels: Collection[str]) -> Table:
     _check_size(name, path.stat().st_size)
     if table := read_binary(path, keys, name, labels):
         return table
-    text = as_utf8(path.read_bytes(), keys.encoding)
-    if b"\0" in text:
+    text = utf8_text(path, keys.encoding)
+    if text.find(b"\0") >= 0:
         raise InputError(f"{name} is not a table. Use CSV, xlsx, npy, npz, mat, Parquet or HDF5.")
-    text = text.removesuffix(b"\x1a\n").removesuffix(b"\x1a")
+    if b"\x1a" in text[-2:]:  # The end of a file, to DOS.
+        text = text[: text.rfind(b"\x1a")]
     blocks = find_blocks(text, keys, name, several=False)
     if keys.start:
         return read_printed(blocks, keys, name)
     return read_typed(blocks[0].lines, keys, name, labels)
 
 
-def read_solver_text(text: bytes, keys: TableKeys, name: str) -> Table:
+def read_solver_text(text: Utf8, keys: TableKeys, name: str) -> Table:
     return read_printed(find_blocks(text, keys, name, several=True), keys, name)
 
 

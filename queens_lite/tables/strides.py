@@ -2,21 +2,29 @@
 
 import csv
 import io
+import mmap
 import re
 import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from queens_lite.common.arrays import FloatArray
+from queens_lite.system.processes import available_cores
 from queens_lite.tables.building import TableBuilder
 from queens_lite.tables.dialect import NO_DELIMITER, SPACES, Dialect
-from queens_lite.tables.lines import Lines
+from queens_lite.tables.lines import Lines, MappedFile
 
+# In bytes.
 _SHORTEST_STRIDE = 8_000
 _LONGEST_STRIDE = 4_000_000
+_WORTH_CALLING_PANDAS = 60_000
 _WORTH_IMPORTING_PANDAS = 16_000_000
-_WORTH_CALLING_PANDAS = 200_000
+
+_MOST_THREADS = 4
 
 
 class Strider:
@@ -27,63 +35,127 @@ class Strider:
 
     def __init__(self, lines: Lines, dialect: Dialect, rows: TableBuilder, *, typed: bool) -> None:
         self._lines, self._dialect, self._rows, self._typed = lines, dialect, rows, typed
-        self._stride, self._wait, self._patience = _SHORTEST_STRIDE, 0, 1
+        self._wait, self._patience, self._tries_left = 0, 1, 3
         blank = dialect.is_blank or dialect.delimiter == NO_DELIMITER
         self._separator = None if blank else dialect.delimiter
-        mark = rows.mark or ""
+        self._mark = mark = rows.mark or ""
+        self._allowed = f"0123456789+-eE \t\n{mark}{self._separator or ''}"
         self._usable = bool(mark) and mark != dialect.delimiter and dialect.delimiter.isascii()
         self._usable &= not (dialect.widths or rows.labels or lines.ignore)
-        self._allowed = f"0123456789+-eE \t{mark}{self._separator or ''}"
 
     def follow(self, model: str) -> None:
         """Takes the lines that are like `model`, the row that was added last."""
         self._wait -= 1
         if self._wait > 0 or not self._usable:
             return
-        taken = 0
-        while self._lines.end - self._lines.start > _SHORTEST_STRIDE and (
-            count := self._take(model)
-        ):
-            taken += count
-            self._stride = min(8 * self._stride, _LONGEST_STRIDE)
-        self._stride = _SHORTEST_STRIDE
-        self._wait = self._patience = 1 if taken > 20 else min(2 * self._patience, 4096)
+        lines, before, stride = self._lines, self._rows.count, _SHORTEST_STRIDE
+        with warnings.catch_warnings(action="ignore"):
+            while lines.end - lines.start > _SHORTEST_STRIDE and self._take(model, stride):
+                if self._tries_left and self._suits_pandas(lines.end - lines.start):
+                    self._tries_left -= 1
+                    self._hand_over()
+                stride = min(8 * stride, _LONGEST_STRIDE)
+        is_worth_it = self._rows.count - before > 20
+        self._wait = self._patience = 1 if is_worth_it else min(2 * self._patience, 4096)
 
-    def _take(self, model: str) -> int:
-        lines, rows = self._lines, self._rows
-        reach = min(lines.end, lines.start + max(self._stride, 8 * len(model)))
-        chunk = lines.text[lines.start : lines.text.rfind(b"\n", lines.start, reach) + 1]
-        values = self._unscreened(chunk, model)
-        if values is None:
-            chunk = self._plain_lines(chunk, model)
-            values = self._convert(chunk, model) if chunk else None
+    def _suits_pandas(self, size: int) -> bool:
+        is_at_hand = self._lines.end > _WORTH_IMPORTING_PANDAS or "pandas" in sys.modules
+        return is_at_hand and size > _WORTH_CALLING_PANDAS
+
+    def _hand_over(self) -> None:
+        """Gives pandas the rest of the text, and keeps what it reads above any refusal."""
+        import pandas
+
+        lines = self._lines
+        # From 3.1, pandas is fastest on a file. Before, it could miss a row that is too long.
+        is_recent = tuple(map(int, pandas.__version__.split(".")[:2])) >= (3, 1)
+        is_file = isinstance(lines.text, MappedFile) and lines.end == len(lines.text)
+        if is_recent and is_file and (piece := self._piece(lines.start, lines.end, whole=True)):
+            self._rows.mark_as_floats(piece[1])
+            self._add(piece[0], lines.end - lines.start)
+        ends = [lines.start]
+        while end := self._last_line_end(ends[-1], _LONGEST_STRIDE):
+            ends.append(end)
+        threads = ThreadPoolExecutor(min(available_cores(), _MOST_THREADS))
+        try:
+            pieces = threads.map(self._piece, ends[:-1], ends[1:])
+            for end, piece in zip(ends[1:], pieces, strict=True):
+                if piece is None:
+                    break
+                self._rows.mark_as_floats(piece[1])
+                self._add(piece[0], end - lines.start)
+        finally:
+            threads.shutdown(cancel_futures=True)
+
+    def _piece(
+        self, start: int, end: int, whole: bool = False
+    ) -> tuple[FloatArray, list[int]] | None:
+        """The values and the columns of floats. Screening every byte would cost too much here."""
+        text, rows = self._lines.text, self._rows
+        # pandas would take True and False, stop at a null byte, and may overlook a wrong mark.
+        signs = (b"u", b"U", b"l", b"L", b"\0", *[b"."] * (self._mark == ","))
+        if any(text.find(sign, start, end) >= 0 for sign in signs):
+            return None
+        undecided = [c for c in range(rows.width) if self._typed and c not in rows.floats]
+        options: dict[str, Any] = {
+            "dtype": dict.fromkeys(set(range(rows.width)) - {*undecided}, float)
+            if undecided
+            else float
+        }
+        separator = "\t" if self._dialect.delimiter == "\t" else self._separator
+        try:
+            if whole and isinstance(text, MappedFile):
+                text.madvise(mmap.MADV_DONTNEED)
+                options |= {"skiprows": self._lines.number - 1, "low_memory": True}
+                frame = self._with_pandas(text.path, separator, **options)
+            else:
+                frame = self._with_pandas(io.BytesIO(text[start:end]), separator, **options)
+            kinds, values = [dtype.kind for dtype in frame.dtypes], frame.to_numpy(np.float64)
+        except (ValueError, OSError):
+            return None
+        if set(kinds) - {"f", "i"} or not self._is_sound(values):
+            return None
+        minus_zero = re.compile(rb"-0+(?![\d%seE])" % self._mark.encode())
+        if not values[:, undecided].all() and minus_zero.search(text, start, end):
+            return None  # An integer would lose that sign.
+        return values, [column for column, kind in enumerate(kinds) if kind == "f"]
+
+    def _last_line_end(self, start: int, size: int) -> int:
+        """Where the whole lines end that fit in `size` bytes, or 0 if none does."""
+        return self._lines.text.rfind(b"\n", start, min(self._lines.end, start + size)) + 1
+
+    def _add(self, values: FloatArray, size: int) -> None:
+        self._rows.add_block(self._lines.number, values)
+        self._lines.start += size
+        self._lines.number += len(values)
+
+    def _is_sound(self, values: FloatArray) -> bool:
+        return values.shape[1] == self._rows.width and bool(np.isfinite(values).all())
+
+    def _take(self, model: str, stride: int) -> bool:
+        chunk = self._plain_lines(model, stride)
+        values = self._convert(chunk, model) if chunk else None
         if values is None and chunk and self._dialect.parts_touching:
             values = self._with_touching_signs(chunk, model)
-        if values is None or values.shape[1] != rows.width or not np.isfinite(values).all():
-            return 0
-        count = len(values)
-        if self._dialect.delimiter == "\t" and chunk.count(b"\t") != count * model.count("\t"):
-            return 0
+        if values is None or not self._is_sound(values):
+            return False
+        tabs = len(values) * model.count("\t")
+        if self._dialect.delimiter == "\t" and chunk.count(b"\t") != tabs:
+            return False
         if self._typed:
-            self._find_floats(chunk, values)
-        rows.add_block(lines.number, values)
-        lines.start, lines.number = lines.start + len(chunk), lines.number + count
-        return count
+            self._find_floats(chunk)
+        self._add(values, len(chunk))
+        return True
 
-    def _unscreened(self, chunk: bytes, model: str) -> FloatArray | None:
-        """Deep in a run of numbers, pandas's own refusals are check enough."""
-        first = chunk[: chunk.find(b"\n")]
-        is_plain = not first.translate(None, self._allowed.encode()) and 0 not in chunk
-        is_deep = self._stride == _LONGEST_STRIDE and self._suits_pandas(chunk)
-        return (
-            self._convert(chunk, model) if is_deep and is_plain and self._rows.mark == "." else None
-        )
-
-    def _plain_lines(self, chunk: bytes, model: str) -> bytes:
+    def _plain_lines(self, model: str, stride: int) -> bytes:
         """The lines before the first foreign character, with blanks in place of brackets."""
+        lines = self._lines
+        chunk = lines.text[
+            lines.start : self._last_line_end(lines.start, max(stride, 8 * len(model)))
+        ]
         has_vectors = not self._separator and self._dialect.opens_vectors and "(" in model
         extra = "()" * has_vectors + "dD" * ("d" in model.lower())
-        if foreign := chunk.translate(None, f"{self._allowed}{extra}\n".encode()):
+        if foreign := chunk.translate(None, (self._allowed + extra).encode()):
             chunk = chunk[: chunk.rfind(b"\n", 0, chunk.find(foreign[:1])) + 1]
         return chunk.translate(bytes.maketrans(b"()dD", b"  ee")) if extra else chunk
 
@@ -94,58 +166,47 @@ class Strider:
         chunk = chunk.replace(b"-", b" -").replace(b"E -", b"E-").replace(b"e -", b"e-")
         return None if re.search(rb"\.\d* -\d{3}\b(?!\.)", chunk) else self._convert(chunk, model)
 
-    def _suits_pandas(self, chunk: bytes) -> bool:
-        is_at_hand = self._lines.end > _WORTH_IMPORTING_PANDAS or "pandas" in sys.modules
-        return is_at_hand and len(chunk) > _WORTH_CALLING_PANDAS
-
     def _convert(self, chunk: bytes, model: str) -> FloatArray | None:
         """One row for each line, or None."""
-        mark, separator = self._rows.mark or ".", self._separator
+        separator = self._separator
         if separator and model.endswith(separator):
             chunk = chunk.replace(f"{separator}\n".encode(), b"\n")
         try:
-            with warnings.catch_warnings(action="ignore"):
-                if self._suits_pandas(chunk):
-                    return _with_pandas(chunk, separator, mark)
-                text = io.BytesIO(chunk.replace(mark.encode(), b"."))
+            if self._suits_pandas(len(chunk)):
+                values = np.asarray(
+                    self._with_pandas(io.BytesIO(chunk), separator, dtype=float).to_numpy()
+                )
+            else:
+                text = io.BytesIO(chunk.replace(self._mark.encode(), b"."))
                 values = np.loadtxt(text, delimiter=separator, ndmin=2)
         except ValueError:
             return None
         return values if len(values) == chunk.count(b"\n") else None
 
-    def _find_floats(self, chunk: bytes, values: FloatArray) -> None:
+    def _with_pandas(self, source: io.BytesIO | Path, separator: str | None, **options: Any) -> Any:
+        import pandas
+
+        # Older versions round the last digits wrongly unless they are asked not to.
+        if "float_precision" in (pandas.read_csv.__kwdefaults__ or ["float_precision"]):
+            options["float_precision"] = "round_trip"
+        return pandas.read_csv(
+            source,
+            sep=separator or r"\s+",
+            decimal=self._mark,
+            header=None,
+            na_filter=False,
+            skip_blank_lines=False,
+            quoting=csv.QUOTE_NONE,
+            compression=None,
+            **{"low_memory": False} | options,
+        )
+
+    def _find_floats(self, chunk: bytes) -> None:
         """Marks the columns in which some number has a decimal mark or an exponent."""
         rows = self._rows
-        undecided = [column for column in range(rows.width) if column not in rows.floats]
-        rows.mark_as_floats([c for c in undecided if (values[:, c] != values[:, c].round()).any()])
-        if len(rows.floats) == rows.width:
-            return
-        letters = np.frombuffer(chunk, np.uint8)
-        marks = np.count_nonzero(letters == ord(rows.mark or "."))
-        fractions = np.count_nonzero(values != values.round())
-        has_exponents = b"e" in chunk or b"E" in chunk
-        if has_exponents or marks != fractions:
+        if undecided := set(range(rows.width)) - rows.floats:
             cells = chunk.replace((self._separator or " ").encode(), b" ").split()
-            for column in set(undecided) - rows.floats:
-                if b"".join(cells[column :: rows.width]).translate(None, b"+-0123456789"):
-                    rows.mark_as_floats([column])
-
-
-def _with_pandas(chunk: bytes, separator: str | None, mark: str) -> FloatArray:
-    import pandas
-
-    # Older versions round the last digits wrongly unless they are asked not to.
-    exact = {"float_precision": "round_trip"}
-    frame = pandas.read_csv(
-        io.BytesIO(chunk),
-        sep=separator or r"\s+",
-        decimal=mark,
-        header=None,
-        dtype=np.float64,
-        na_filter=False,
-        skip_blank_lines=False,
-        quoting=csv.QUOTE_NONE,
-        low_memory=False,
-        **(exact if exact.keys() <= set(pandas.read_csv.__kwdefaults__ or exact) else {}),
-    )
-    return np.asarray(frame.to_numpy())
+            digits = {column: b"".join(cells[column :: rows.width]) for column in undecided}
+            rows.mark_as_floats(
+                [c for c in undecided if digits[c].translate(None, b"+-0123456789")]
+            )

@@ -8,7 +8,7 @@ import pytest
 from queens_lite.drivers.parsers import table as table_parser
 
 from queens_lite.plugins import Parser, RunFailed
-from queens_lite.tables import strides
+from queens_lite.tables import lines, strides
 
 F = {"column": "f"}
 PEAK = F | {"reduce": "max"}
@@ -238,22 +238,35 @@ def test_a_long_table_keeps_its_lines_and_its_faults(parse):
 @pytest.mark.parametrize(
     "odd", ["", "  ", "7", "7 8 9", "7 True", "7 0x1", "7 1_0", "7 inf", "7 1\0"]
 )
-def test_pandas_lets_nothing_slip_deep_in_a_long_table(parse, monkeypatch, delimiter, odd):
-    for name, size in {
-        "LONGEST_STRIDE": 8_000,
-        "WORTH_CALLING_PANDAS": 0,
-        "WORTH_IMPORTING_PANDAS": 0,
-    }.items():
-        monkeypatch.setattr(strides, f"_{name}", size)
-    values = np.random.default_rng(0).normal(size=2000) * 10.0 ** np.arange(-100, 100, 0.1)
+@pytest.mark.parametrize("chunk", [1000, 100_000])
+def test_pandas_lets_nothing_slip_deep_in_a_long_table(parse, monkeypatch, delimiter, odd, chunk):
+    for name in ("_WORTH_CALLING_PANDAS", "_WORTH_IMPORTING_PANDAS"):
+        monkeypatch.setattr(strides, name, 0)
+    monkeypatch.setattr(strides, "_SHORTEST_STRIDE", 2000)
+    monkeypatch.setattr(strides, "_LONGEST_STRIDE", chunk)
+    monkeypatch.setattr(lines, "_WORTH_MAPPING", 0)
+    values = np.random.default_rng(0).normal(size=500) * 10.0 ** np.arange(-100, 100, 0.4)
     rows = [f"{row} {value!r}" for row, value in enumerate(values.tolist())]
-    text = "\n".join(["t f", *rows[:999], odd, *rows[999:], ""]).replace(" ", delimiter)
+    text = "\n".join(["t f", *rows[:99], odd, *rows[99:], ""]).replace(" ", delimiter)
     if odd.strip():
-        with pytest.raises(RunFailed, match="line 1001"):
+        with pytest.raises(RunFailed, match="line 101"):
             parse(PEAK, text)
     else:
         assert parse(F | {"reduce": "all"}, text).values.tolist() == values.tolist()
-        assert parse(F | {"row": 1500}, method="_source").startswith("out, line 1502,")
+        assert parse(F | {"row": 150}, method="_source").startswith("out, line 152,")
+
+
+@pytest.mark.parametrize("delimiter", [" ", ";", "\t"])
+def test_a_large_file_that_pandas_reads_whole_loses_no_row(parse, monkeypatch, delimiter):
+    import pandas
+
+    sources, read = [], pandas.read_csv
+    monkeypatch.setattr(pandas, "read_csv", lambda s, **o: sources.append(s) or read(s, **o))
+    values = (np.arange(250_000) / 7).tolist()
+    rows = (f"{row}{delimiter}{value!r}\n" for row, value in enumerate(values))
+    text = f'# a 5" pipe\n\n\f\nt{delimiter}f\n' + "".join(rows)
+    assert parse(F | {"reduce": "all"}, text).values.tolist() == values and sources
+    assert parse(F, method="_source").startswith("out, line 250004,")
 
 
 def test_a_long_table_of_touching_numbers(parse):
