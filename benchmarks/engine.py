@@ -1,6 +1,7 @@
 """What the engine costs: against `xargs` and Dakota, as a study grows, and per task."""
 
 import argparse
+import compileall
 import os
 import shutil
 import socket
@@ -113,6 +114,8 @@ if __name__ == "__main__":
     parser.add_argument("--runs", type=int, default=1000, help="for the comparison")
     parser.add_argument("--comparison-only", action="store_true")
     arguments = parser.parse_args()
+    for package in ("queens_lite", "drivers", "schedulers"):  # As an installation does.
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         (folder := Path(scratch)).joinpath("solver.sh").write_text(SCRIPT)
         against_xargs(folder, arguments.runs)

@@ -33,6 +33,8 @@ class Soak:
         self.mishaps: Counter[str] = Counter()
         self.finished_by: dict[int, int] = {}
         """For each sample seen in a journal: how many launches there had been by then."""
+        self.links = project.folder / "journals"
+        self.links.mkdir()
         self.log = project.folder / "coordinator.log"
         self.start()
 
@@ -41,15 +43,24 @@ class Soak:
             command = [*COMMAND, "run", self.project.file]
             self.engine = subprocess.Popen(command, stdout=log, stderr=log)
 
+    def note_finished(self) -> None:
+        """Through links of its own, since a journal is removed once its runs are stored."""
+        for path in self.project.output.glob(".journals/*"):
+            with contextlib.suppress(FileExistsError, FileNotFoundError):
+                (self.links / path.name).hardlink_to(path)
+        for link in list(self.links.iterdir()):
+            is_complete = link.stat().st_nlink == 1
+            records, launches = journal.read(link).values(), len(self.project.launches)
+            for record in records:
+                self.finished_by.setdefault(record.sample, launches)
+            if is_complete:
+                link.unlink()
+
     def watch(self, seconds: float) -> None:
         until = time.monotonic() + seconds
         while time.monotonic() < until and self.engine.poll() is None:
-            paths = self.project.output.glob(".journals/*")
-            samples = [record.sample for path in paths for record in journal.read(path).values()]
-            launches = len(self.project.launches)
-            for sample in samples:
-                self.finished_by.setdefault(sample, launches)
             time.sleep(0.1)
+            self.note_finished()
 
     def cancel(self) -> None:
         if queued := jobs("--partition=low"):
@@ -66,14 +77,14 @@ class Soak:
     def kill(self) -> None:
         self.engine.kill()
         self.engine.wait()
-        self.watch(0)
+        self.note_finished()
         self.start()
 
     def run(self) -> None:
         give_up_at, deck = time.monotonic() + LIMIT_SECONDS, []
         while time.monotonic() < give_up_at:
             # Each mishap comes after some further runs, so that it meets jobs at work.
-            target = len(self.project.launches) + self.chance.randint(10, 60)
+            target = len(self.project.launches) + self.chance.randint(5, 30)
             while len(self.project.launches) < target and time.monotonic() < give_up_at:
                 self.watch(0.2)
                 if self.engine.poll() is not None:

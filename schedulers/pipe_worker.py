@@ -1,5 +1,6 @@
 """A worker on this machine, which takes its tasks from the inherited socket that it is told of."""
 
+import gc
 import os
 import pickle
 import sys
@@ -26,6 +27,7 @@ def _pickled(outcome: Outcome) -> bytes:
 def serve(connection: Connection) -> None:
     os.set_inheritable(connection.fileno(), False)
     sys.path += [entry for entry in connection.recv() if entry not in sys.path]
+    gc.freeze()  # Else the driver's imports set off collections that go through all the others.
     connection.send(None)
     while True:
         outcome = outcome_of(connection.recv())
