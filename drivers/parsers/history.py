@@ -11,10 +11,12 @@ from queens_lite.common.errors import RunFailed
 from queens_lite.common.text import listed
 from queens_lite.tables.numbers import looks_numeric, parse_number
 from queens_lite.tables.table import Table, stacked
-from queens_lite.tables.units import without_unit
 
 _TIME = re.compile(
-    r"t|(?i:(?:flow|physical|sim|simulation|solution)?[-_ ]?time(?:_t|_m?s| t)?|zeit)"
+    r"(?i:(?:flow|physical|sim|simulation|solution)?[-_ ]?time|zeit)"
+    r"(?:\s*\([^()]+\)|\s*\[.+\]|\s*/\s*\w+|[_ ](?:t|[mun]?s|sec|seconds))?"
+    # With another unit, t may be a thickness.
+    r"|t(?:\s*[(\[/_]\s*(?:[mµun]?s|sec|min|h|d)[)\]]?)?"
 )
 _COUNTER = re.compile(r"(?:time.?)?steps?|(?:\w+_)?iter\w*|it|inc\w*|index|cycle|n|i|no\.?", re.I)
 _OTHER_TIME = re.compile(r"cpu|wall|clock|exec|elapsed|delta|step|run|comp|solve|iter", re.I)
@@ -23,18 +25,18 @@ _NOT_FOUND = -1e300
 
 
 def is_time(name: str) -> bool:
-    return bool(_TIME.fullmatch(without_unit(name)))
+    return bool(_TIME.fullmatch(name)) and not _OTHER_TIME.search(name)
 
 
 def default_time_column(table: Table) -> int:
     """The column named time, with or without a unit, and else the first."""
     names = table.names
-    counts = bool(_COUNTER.fullmatch(names[0]))
+    first = table.values[:100, 0]
+    by_values = len(first) > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all()
+    counts = bool(_COUNTER.fullmatch(names[0]) or (by_values and not is_time(names[0])))
     named = [i for i, name in enumerate(names) if name.casefold() == "time"]
     named = named or [
-        i
-        for i, name in enumerate(names)
-        if is_time(name) and (counts or not i or without_unit(name) != "t")
+        i for i, name in enumerate(names) if is_time(name) and (counts or not i or name != "t")
     ]
     if len(named) == 1 or named[:1] == [0] or len({names[i] for i in named}) == 1:
         return named[0]
@@ -93,14 +95,15 @@ def refuse_mixed_rows(table: Table, time: int, *, uses_time: bool) -> None:
     """Each time may have one row for each patch or node. Those are several histories."""
     times = table.values[:, time]
     repeats = np.diff(times) == 0
-    if not repeats.any():
+    labelled = [column for column, cells in table.text.items() if len(cells) == len(times)]
+    if not repeats.any() and not labelled:
         return
     is_named = is_time(table.names[time]) or bool(_COUNTER.fullmatch(table.names[time]))
     for column, name in enumerate(table.names):
         labels = table.text.get(column, {})
-        if len(labels) == len(times):
-            pairs = [(labels[row], labels[row + 1]) for row in np.flatnonzero(repeats).tolist()]
-            is_mixed = all(a != b for a, b in pairs) and 2 * len(pairs) >= len(times) - 1
+        if column in labelled:
+            pairs = {(t, labels[row]) for row, t in enumerate(times.tolist()) if t == t}
+            is_mixed = 0 < 3 * len({t for t, _ in pairs}) <= 2 * len(pairs) == 2 * len(times)
         else:
             is_mixed = (
                 is_named
@@ -120,12 +123,13 @@ def refuse_mixed_rows(table: Table, time: int, *, uses_time: bool) -> None:
 
 
 def _numbers_rows(column: FloatArray, repeats: FloatArray) -> bool:
-    """Whether the column runs through the same distinct whole numbers at each time."""
+    """Whether the column runs through the same distinct numbers at each time."""
     size = int(np.argmin(np.append(repeats, False))) + 1
     first = column[:size]
-    if size < 2 or len(column) % size or (first % 1).any() or len(set(first)) < size:
+    if size < 2 or len(column) % size or len(set(first)) < size:
         return False
-    return bool((column.reshape(-1, size) == first).all())
+    is_telling = len(column) > size or not (first % 1).any()
+    return is_telling and bool((column.reshape(-1, size) == first).all())
 
 
 def interpolated(table: Table, times: FloatArray, at: float) -> IndexArray:

@@ -305,6 +305,8 @@ def _find(table: Table, name: str, is_quoted: bool, counts_words: bool = True) -
     """The columns that a name or a position stands for."""
     if not re.fullmatch(r"-?\d+", name) or (is_quoted and table.has_header and table.has(name)):
         return table.components(name) or [table.position(name)]
+    if is_quoted and not table.has_header:
+        table.check_rows(np.arange(1))  # The first row may be the header that has this name.
     place = int(name) - (int(name) > 0)
     places = table.places or tuple(range(i, i + 1) for i in range(len(table.names)))
     columns = list(places[place]) if int(name) and -len(places) <= place < len(places) else None

@@ -13,7 +13,7 @@ from queens_lite.tables.lines import Lines, Utf8
 from queens_lite.tables.names import COMMENT
 from queens_lite.tables.numbers import is_value
 
-WARNING = re.compile(r"\W*(?:warning|note|info)\b", re.IGNORECASE)
+WARNING = re.compile(r"\W*(?:warning|note|info|page +\d+)\b", re.IGNORECASE)
 _RULE = re.compile(r"[-=_+|~*:&\s,;]*")
 _PAGE_HEAD_LINES = 15
 

@@ -20,6 +20,7 @@ _TOUCH = re.compile(r"(?<=[\d.])(?=[+-]\d*\.\d)|(?<=[EeDd][+-]\d\d)(?=\d\.\d)")
 _TOKENS = re.compile(r'(?:not avail\.|[^\s,;|()\[\]"])+')
 _RUN_OF_NUMBERS = re.compile(r"[+-]?\.?\d[\d.eEdD+*-]*")
 _WITH_COMMA = re.compile(r"[+-]?(?:[\d.']*\d,\d+(?:[eEdD][+-]?\d+)?|\d{1,3}(?:,\d{3})+(?:\.\d*)?)")
+_SIGN_WITHIN = re.compile(r"\d[+-]")
 _WORDS = re.compile(r"not avail\.|\S+")
 _SEVERAL_NUMBERS = re.compile(r"[+-]?\d*\.\d[\d.eEdD+-]*\.\d[\d.eEdD+-]*|[\d.eEdD+-]+\*{3}.*")
 _DATE_OR_VERSION = re.compile(r"\d{1,2}\.\d{1,2}\.\d{1,4}|(?:\d{1,3}\.){2,}\d{1,3}(?:\.\d+)?")
@@ -97,7 +98,7 @@ class Dialect:
             return pieces
         cells = []
         for piece in pieces:
-            if piece.count(".") > 1 and self.parts_touching:
+            if self.parts_touching and (piece.count(".") > 1 or _SIGN_WITHIN.search(piece)):
                 cells += _touching_numbers(piece)
             else:
                 cells.append(piece[:-1] if piece[-1:] == "," and looks_numeric(piece) else piece)
@@ -183,7 +184,7 @@ def _find_delimiter(lines: list[str], remarks: list[str], decimal: str | None) -
         return ";"
     if best == "," and scores[SPACES]:
         best = _commas_or_spaces(data, _words_only(lines)[-1:] + remarks[-1:])
-    if scores[best] > enough:
+    if scores[best] >= enough > 0:
         return best
     counts = Counter({d: sum(d in line for line in lines or remarks) for d in delimiters[:-1]})
     commonest, count = counts.most_common(1)[0]

@@ -105,6 +105,10 @@ def _below(header: Row, rows: list[Row], numeric: frozenset[int], advice: str = 
     start = header.line + 1
     others: list[Row] = []
     for row in (row for row in rows if row.line > header.line):
+        # People also type two dashes for a value that they lack.
+        is_dashes = {cell.strip() for cell in row.cells} == {"--"}
+        if is_dashes and any(len(name.strip()) != 2 for name in header.cells):
+            break
         if not is_decoration(row.cells):
             has_units = not all(other.is_comment for other in others)
             if not row.is_comment and (has_units or not _holds_units(row, numeric)):

@@ -30,7 +30,7 @@ _NOT_AVAILABLE = (
 _FAILURE_MARKS = frozenset(
     f"nan -nan na n/a failed inf +inf -inf infinity {_NOT_AVAILABLE}".casefold().split()
 )
-_SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w./]+[!?]|#{3,}|(?:Err|Fehler|Erreur):5\d\d")
+_SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w./ ]*[!?]|#{3,}|(?:Err|Fehler|Erreur):5\d\d")
 _SOLVER_MARK = re.compile(r"\*{3,}|[+-]?(?:infinity|nan\(\w*\)|1\.#\w+)|not avail\.", re.IGNORECASE)
 
 

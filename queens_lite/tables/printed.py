@@ -1,5 +1,6 @@
 """Text tables that a program printed: rows of one shape, among titles, pages and messages."""
 
+import re
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -17,6 +18,8 @@ from queens_lite.tables.preamble import read_preamble
 from queens_lite.tables.shape import HEADER_LINES, SAMPLE_ROWS
 from queens_lite.tables.strides import Strider
 from queens_lite.tables.table import Table, stacked
+
+_TOUCHING_INTEGERS = re.compile(r"-?\d+(?:-\d{3,})+")
 
 
 def read_printed(blocks: list[Block], keys: TableKeys, name: str) -> Table:
@@ -77,7 +80,8 @@ class _Reader:
         """As pandas's 0,1,2,3 is. None if it may be."""
         shape, ((_, line), *more) = self._shape, self._head.leading
         is_settled = self._head.headers or self._keys.header is not None or more
-        if is_settled or (shape.dialect.is_blank and '"' not in line):
+        # Solvers begin with round numbers, so only a count from 0 or quotes raise the question.
+        if is_settled or not re.match(r'\W*0\W+1\b(?!\.)|"', line):
             return False
         later = [s for _, s in islice(self._lines.copy(), SAMPLE_ROWS) if not is_remark(s)]
         first, *rest = (Row.of(0, s, shape.cells(s)) for s in [line, *later])
@@ -96,7 +100,9 @@ class _Reader:
     def _add(self, number: int, cells: list[str]) -> None:
         dialect, is_plain = self._shape.dialect, self._rows.add(number, cells)
         if not is_plain and dialect.delimiter == SPACES and dialect.parts_touching:
-            for cell in filter(holds_several_numbers, cells):
+            # Below a header that fits, 1-2000 is a label.
+            whole = () if self._head.headers else filter(_TOUCHING_INTEGERS.fullmatch, cells)
+            for cell in chain(filter(holds_several_numbers, cells), whole):
                 problem = f"'{cell}' holds numbers that touch. Give the columns' `widths`."
                 raise Unreadable(number, problem)
 

@@ -19,7 +19,6 @@ from queens_lite.tables.table import Table
 from queens_lite.tables.units import is_row_of_units
 
 _HASH = re.compile(r'\s*("?)#+(?!#*\s*[,;\t]|#*"(?:[,;\s]|$)|#*$)[ ]*|\s*#$')
-_FIRST_WORD = re.compile(r'\s*"?([^\s,;|"]*)')
 
 
 def read_typed(lines: Lines, keys: TableKeys, name: str, labels: Collection[str]) -> Table:
@@ -33,8 +32,9 @@ def _is_comment(line: str) -> bool:
     if not line.lstrip(' "').startswith("#"):
         # `%C,%Mn` is a header like any other.
         return bool(re.match(r"\s*(?:[%@!]|//)+(?:\s|$)", line))
-    first = _FIRST_WORD.match(line)
-    return bool(_HASH.match(line)) and not (first and is_spreadsheet_error(first[1].rstrip("#")))
+    cell = re.split(r'[,;|"\t]', line.lstrip(' "'))[0]
+    is_error = any(is_spreadsheet_error(word.rstrip("#")) for word in (cell, cell.split()[0]))
+    return bool(_HASH.match(line)) and not is_error
 
 
 def _uncommented(line: str) -> str:

@@ -150,6 +150,8 @@ REFUSED = {
     "both marks": ("a;b\n0,5;1.250\n1;0.75\n", "'1.250' can hold"),
     "unknown units": ("a,b\nfathom,turns\n1,2\n", "`header: 1`.* brackets"),
     "a total": ("id,a,b\nw,1,2\nx,1,2\ny,3,4\nTotal,5,8\n", "line 5.*`footer: Total`"),
+    "dashes for values": ("a,b\n--,--\n3,4\n", "line 2.*'--'"),
+    "an error of two words": ("a;b\n1;2\n#TOM VERDI!;3\n4;5\n", "line 3"),
     "words within": ("a,b\n1,2\nsecond,try\n3,4\n5,6\n", "line 3.*'second'"),
     "a second table": ("id,a,b\nx,1,2\ny,3,4\n\nid,c,d\nz,2,3\n", "line 5"),
     "a comma in a label": ("a,b,id\n1,5,2,x\n3,4,y\n5,6,z\n", "line 2: 4 cells"),
@@ -172,7 +174,18 @@ def test_what_is_refused(tmp_path, name):
         table(tmp_path, text).naming("ab").numbers(["a", "b"])
 
 
-ERRORS = ["#NV", "#WERT!", "#N/D", "#¡VALOR!", "#¿NOMBRE?", "#DEĞER!", "#ДЕЛ/0!", "#I/T", "Err:502"]
+ERRORS = [
+    "#NV",
+    "#WERT!",
+    "#N/D",
+    "#¡VALOR!",
+    "#¿NOMBRE?",
+    "#DEĞER!",
+    "#ДЕЛ/0!",
+    "#I/T",
+    "#値!",
+    "Err:502",
+]
 
 
 @pytest.mark.parametrize("mark", [*ERRORS, "failed", "FAILED", "nan", "#N/A"])
