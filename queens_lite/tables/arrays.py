@@ -3,7 +3,7 @@
 import contextlib
 import fnmatch
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,8 @@ from queens_lite.common.text import listed, suggestion
 from queens_lite.tables.table import Table, numbered
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-Arrays = dict[str, Any]
-"""By name, with a slash between a group and its member. HDF5's are read only when indexed."""
+Arrays = Mapping[str, Any]
+"""By name, with a slash between a group and its member. Some are read only on demand."""
 
 
 def kind_of_arrays(head: bytes) -> str | None:
@@ -50,7 +50,7 @@ def open_arrays(path: Path, kind: str, name: str) -> Iterator[Arrays]:
 
 def _numpy(path: Path, stack: contextlib.ExitStack) -> Arrays:
     loaded = np.load(path, mmap_mode="r", allow_pickle=False)
-    return {"": loaded} if isinstance(loaded, np.ndarray) else dict(stack.enter_context(loaded))
+    return {"": loaded} if isinstance(loaded, np.ndarray) else stack.enter_context(loaded)
 
 
 def _matlab(path: Path, _stack: contextlib.ExitStack) -> Arrays:
@@ -60,18 +60,18 @@ def _matlab(path: Path, _stack: contextlib.ExitStack) -> Arrays:
         for key, value in group.items():
             if isinstance(value, dict):
                 yield from members(f"{prefix}{key}/", value)
-            elif type(value).__name__ == "MatlabOpaque":
-                raise ValueError("save a MATLAB table with writetable, or as table2array gives it")
-            elif not key.startswith("__"):
+            elif not key.startswith("__") and type(value).__name__ != "MatlabOpaque":
                 yield prefix + key, np.asarray(value)
 
-    return dict(members("", scipy.io.loadmat(path, simplify_cells=True)))
+    if found := dict(members("", scipy.io.loadmat(path, simplify_cells=True))):
+        return found
+    raise ValueError("save a MATLAB table with writetable, or as table2array gives it")
 
 
 def _hdf5(path: Path, stack: contextlib.ExitStack) -> Arrays:
     import h5py
 
-    found: Arrays = {}
+    found: dict[str, Any] = {}
 
     def visit(name: str, entry: Any) -> None:
         if isinstance(entry, h5py.Dataset) and not name.startswith("#"):

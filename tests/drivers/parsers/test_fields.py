@@ -72,6 +72,13 @@ def test_json_arrays(parse):
         parse(block | {"key": "u", "coordinates": "t"})
 
 
+def test_a_lone_number_and_an_array_beside_pickled_objects(parse, tmp_path):
+    np.save(tmp_path / "a.npy", 2.5)
+    np.savez(tmp_path / "a.npz", y=np.float32(0.1), settings={"mesh": 3})
+    assert parse({"type": "numpy", "file": "a.npy"}) == 2.5
+    assert parse({"type": "numpy", "file": "a.npz", "array": "y"}) == float(np.float32(0.1))
+
+
 def write_hdf5(path, arrays):
     with h5py.File(path, "w") as file:
         file.update(arrays)
