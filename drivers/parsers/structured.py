@@ -130,10 +130,9 @@ class NumpyParser(ArrayParser):
             with path.open("rb") as file:
                 kind = kind_of_arrays(file.read(1024)) or "NumPy"
             with open_arrays(path, kind, self.file) as arrays:
-                key = (
-                    next(iter(arrays)) if len(arrays) == 1 and (not name or "" in arrays) else name
-                )
-                key = key if key in arrays else (key or "").strip("/")
+                key = (name or "").strip("/")
+                if len(arrays) == 1 and (not name or "" in arrays):
+                    key = next(iter(arrays))
                 if key not in arrays:
                     raise InputError(f"{self.file} has no array '{key}'. {suggestion(key, arrays)}")
                 return np.array(arrays[key][()])
