@@ -20,9 +20,11 @@ def _log_normal_gain(values: FloatArray) -> float:
     return float(np.log(np.exp(logs).std() / logs.std()) - logs.mean())
 
 
-def spans_decades(values: FloatArray) -> bool:
+def spans_decades(values: FloatArray, factor: float = 1000) -> bool:
+    """Over fewer decades than the default, `auto`'s warp fits better than a logarithm."""
     sizes = np.abs(values)
-    return _one_sign(values) and sizes.max() > 30 * sizes.min() and _log_normal_gain(values) > 0.25
+    wide = _one_sign(values) and sizes.max() > factor * sizes.min()
+    return wide and _log_normal_gain(values) > 0.25
 
 
 def _crowds_towards_zero(values: FloatArray) -> bool:
@@ -53,7 +55,7 @@ class Support:
             return cls(pair=(float(distinct[0]), float(distinct[1])))
         # Large numbers are whole only because a solver printed few digits.
         whole = enough and bool(np.all(runs == np.rint(runs)) and np.ptp(runs) < 1e5)
-        if spans_decades(runs) or (enough and _crowds_towards_zero(runs)):
+        if spans_decades(runs, factor=30) or (enough and _crowds_towards_zero(runs)):
             return cls(int(np.sign(runs[0])), whole)
         return cls(int(whole and runs.min() >= 0), whole)
 
