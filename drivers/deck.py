@@ -10,26 +10,14 @@ from pathlib import Path, PurePath
 from typing import Any, ClassVar, Self, cast
 
 import jinja2
-from pydantic import (
-    ModelWrapValidatorHandler,
-    PrivateAttr,
-    model_validator,
-)
+from pydantic import ModelWrapValidatorHandler, PrivateAttr, model_validator
 
 from queens_lite.common.digests import digest
 from queens_lite.common.errors import RunFailed
 from queens_lite.common.inputs import Layout
 from queens_lite.common.text import listed
-from queens_lite.plugins.driver import (
-    LOG_NAME,
-    FolderDriver,
-    Run,
-    by_content,
-)
-from queens_lite.plugins.options import (
-    Surroundings,
-    refuse,
-)
+from queens_lite.plugins.driver import LOG_NAME, FolderDriver, Run, by_content
+from queens_lite.plugins.options import Surroundings, refuse
 from queens_lite.system.files import content_digest
 from queens_lite.system.placement import placement_values
 

@@ -10,29 +10,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import (
-    BeforeValidator,
-    PositiveInt,
-)
+from pydantic import BeforeValidator, PositiveInt
 
 from queens_lite.common.digests import digest
 from queens_lite.common.errors import OutputMissing, RunFailed
 from queens_lite.common.inputs import Layout
 from queens_lite.common.outputs import Output
 from queens_lite.common.text import duration, listed
-from queens_lite.plugins.driver import (
-    LOG_NAME,
-    Parser,
-    Run,
-    by_content,
-    class_fingerprint,
-)
-from queens_lite.plugins.options import (
-    RegularExpression,
-    StudyPath,
-    Text,
-    as_list,
-)
+from queens_lite.plugins.driver import LOG_NAME, Parser, Run, by_content, class_fingerprint
+from queens_lite.plugins.options import RegularExpression, StudyPath, Text, as_list
 from queens_lite.system.files import files_fingerprint
 from queens_lite.system.processes import (
     THREAD_VARIABLES,
