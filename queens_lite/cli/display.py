@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from rich import progress as bars
 from rich.console import Console
 
+from queens_lite.bmfmc.records import Diagnostics
 from queens_lite.cli import console
 from queens_lite.engine.results import Results
 from queens_lite.models.progress import Status
@@ -134,7 +135,7 @@ def print_results(results: Results) -> None:
         for name, runs in results.runs.items()
     ]
     for name, diagnostics in results.diagnostics.items():
-        if reference := diagnostics.reference:
+        if isinstance(diagnostics, Diagnostics) and (reference := diagnostics.reference):
             lines.append(
                 f"{name} against the reference: Wasserstein-1 error {reference.wasserstein:.3g} "
                 f"standard deviations, Kullback-Leibler error {reference.kullback_leibler:.3g}"

@@ -1,13 +1,20 @@
 import pytest
+from support import cli
 
+from queens_lite import load_results
 from queens_lite.engine.running import execute
 from queens_lite.models import progress as module
 from queens_lite.models.progress import ModelProgress, Progress
 from queens_lite.study import load_study
 
 PLUGIN = """
+from dataclasses import dataclass
 from queens_lite.plugins import Findings, Iterator, ModelName
 from queens_lite.statistics import summarise
+
+@dataclass
+class Rounds:
+    count: int
 
 class Stepwise(Iterator):
     model: ModelName
@@ -18,7 +25,7 @@ class Stepwise(Iterator):
             runs = study.model(self.model).evaluate(inputs)
         chosen = study.add_samples({"x": [2 * inputs.values.max(), 3]})
         assert study.model(self.model).evaluate(chosen).outputs["y"][1] == 9
-        return Findings({"y": summarise(runs.outputs["y"])})
+        return Findings({"y": summarise(runs.outputs["y"])}, {"y": Rounds(2)})
 """
 
 
@@ -28,7 +35,9 @@ def test_an_iterator_may_ask_for_inputs_at_any_time(project):
     results = project.run()
     assert project.launches == [*range(8), 10_000_000, 10_000_001] and len(results.samples) == 8
     assert (project.output / "added_samples.csv").read_text().endswith("10000001,3.0,9.0\n")
-    assert project.run().runs["m"].launched == 0
+    assert cli("run", project.file, "--set", "report=true").returncode == 0
+    loaded = load_results(project.output)
+    assert loaded.runs["m"].launched == 0 and loaded.diagnostics == {"y": {"count": 2}}
 
 
 def test_time_left_ignores_the_start_and_waits_until_it_is_sound(monkeypatch):

@@ -113,3 +113,16 @@ def test_a_spoilt_pending_file_is_refused_and_kept(by_hand, column, value, messa
     with pytest.raises(InputError, match=f"line 5.*{message}"):
         by_hand.run()
     assert path.read_bytes() == before
+
+
+def test_runs_at_added_points_are_asked_for_by_hand_too(by_hand):
+    by_hand.study["iterator"] |= {"num_samples": 1000, "focus": "high", "method": "paper"}
+    by_hand.study["statistics"] = {"events": {"high": "y > 0.998"}}
+    for _ in range(10):
+        try:
+            results = by_hand.run()
+            break
+        except WaitingForRuns as waiting:
+            pending(by_hand).eval("y = x * x").to_csv(waiting.pending, index=False)
+    assert results.runs["m"].succeeded == 20
+    assert results.events["high"].estimate == pytest.approx(1 - 0.998**0.5, rel=0.3)

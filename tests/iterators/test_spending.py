@@ -180,3 +180,16 @@ def test_a_region_that_fails_is_left_alone_and_weighed(run):
     assert launched(run(PAIR, fragile, low, sizes, tolerated=0.5)) == {"low": 0, "high": 0}
     with pytest.raises(StudyFailed, match="max_failed_fraction"):
         run(PAIR, fragile, low, sizes, folder="strict")
+
+
+def test_a_field_steers_a_budget_by_its_first_mode(run):
+    def profile(function):
+        return lambda a, b: np.outer(function(a, b), [1, 2, 3]) + np.outer(b, [0, 1, 0])
+
+    costs = {"low": 36, "high": 3600}
+    results = run(PAIR, profile(high), profile(low), {"budget": 30}, costs)
+    mean = results.fields["y"].mean
+    assert 29 * 3600 < spent(results, costs) <= 30 * 3600
+    assert mean.estimate == pytest.approx(
+        [1.125, 2.75, 3.375], abs=3 * (mean.upper - mean.lower)[2] / 4
+    )
