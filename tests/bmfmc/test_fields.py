@@ -168,7 +168,10 @@ def test_a_moving_front_gets_a_warning_and_intervals_beyond_the_runs():
     assert "front" in posterior.diagnostics.warnings[0]
     found, truth = posterior.distribution, ndtr((0.5 - s) / np.hypot(0.1, 0.02))
     assert np.mean((found.mean.lower <= truth) & (truth <= found.mean.upper)) > 0.9
-    assert found.paths.min() > -0.5 and found.paths.max() < 1.5
+    assert found.paths.min() >= 0 and found.paths.max() <= 1
+    curves = [band.estimate for band in found.quantiles.values()]
+    alone = np.quantile(high[:30], LEVELS, axis=0)
+    assert quantile_error(curves, high) < quantile_error(alone, high)
 
 
 def test_an_oscillation_is_right_although_lf_is_out_of_phase():

@@ -16,7 +16,6 @@ _POOR_ERROR = 0.5
 _NOTICEABLE_ERROR = 0.15
 _OUTLIER = 5  # times the median error
 _POOR_SPAN = 0.02
-_WIDE_PLATEAU = 0.1
 
 
 def diagnose(
@@ -70,13 +69,14 @@ def _held_out(surrogate: Surrogate, credible_level: float) -> HeldOutFields:
     regression, errors = surrogate.regression, surrogate.errors
     points = np.arange(len(regression.mean))[thinned(len(regression.mean), _SHOWN_POINTS)]
     runs = regression.runs[:, points]
-    observed = surrogate.output(runs.copy(), points)
+    observed = surrogate.output(runs.copy(), 0, points)
     centre = runs - errors.held_out(points)
     reach = np.outer(
         errors.held_out_scale, (surrogate.margins(credible_level) * errors.std)[points]
     )
     inside = (np.abs(runs - centre) <= reach)[:, np.any(runs != 0, axis=0)]
-    predicted, lower, upper = (surrogate.output(centre + s * reach, points) for s in (0, -1, 1))
+    lower, upper = (surrogate.output(centre + side * reach, 0, points) for side in (-1, 1))
+    predicted = surrogate.output(centre, errors.held_out_scale[:, None], points).clip(lower, upper)
     spread = np.sum(np.var(observed - observed[0], axis=0, ddof=1)) ** 0.5
     by_run = np.linalg.norm(observed - predicted, axis=1) / (spread or 1)
     shown = np.argsort(by_run)[[0, len(runs) // 2, -1]]
@@ -127,7 +127,6 @@ def _sentences(
         notes.append(
             "Each high-fidelity point also follows the low-fidelity points that move most like it."
         )
-    plateau = float(surrogate.regression.warp.on_plateau.mean())
     if held_out.error > _POOR_ERROR:
         warnings.append(
             f"A run that is left out of the fit is predicted with an error of {held_out.error:.0%} "
@@ -135,11 +134,11 @@ def _sentences(
             "about the right width, but single predicted fields are rough guesses. More "
             "high-fidelity runs, or a closer low-fidelity model, would help."
         )
-    elif held_out.error > _NOTICEABLE_ERROR / 3 and plateau > _WIDE_PLATEAU:
+    elif held_out.error > _NOTICEABLE_ERROR / 3 and surrogate.sharpening is not None:
         warnings.append(
             "At many points the runs rest on one value, as they do beside a "
             "moving front or a narrow peak. Modes hold such a field poorly, so predicted fields "
-            "and quantile curves are more smeared than the true ones, and the intervals are wide. "
+            "and quantile curves are less sharp than the true ones, and the intervals are wide. "
             "The position of the front, as a scalar output, would be estimated more sharply."
         )
     elif held_out.error > _NOTICEABLE_ERROR and beyond > _POOR_SPAN:

@@ -42,7 +42,9 @@ class FieldFit:
             table, *widths = pointwise_posterior(surrogate, quantiles, credible_level, rng)
         shown = surrogate.at_rows(np.array(path_rows(surrogate.population, self._seed)))
         scatter = rng.standard_normal((len(shown.scale), len(self.train))) * shown.scale[:, None]
-        paths = surrogate.output(self._centre(shown) + scatter @ surrogate.errors.shapes)
+        paths = surrogate.output(
+            self._centre(shown) + scatter @ surrogate.errors.shapes, shown.scale[:, None]
+        )
         return FieldPosterior(
             FieldDistribution.from_table(table, quantiles, paths),
             diagnose(surrogate, quantiles, credible_level, *widths),
@@ -65,9 +67,10 @@ class FieldFit:
         _, prediction = self._locate(rows, inputs, low)
         surrogate, centre = self._surrogate, self._centre(prediction)
         reach = np.outer(prediction.scale, surrogate.margins(credible_level) * surrogate.errors.std)
-        lower = surrogate.output(centre - reach)
-        upper = surrogate.output(np.add(centre, reach, out=reach))
-        return surrogate.output(centre), lower, upper
+        lower = surrogate.output(centre - reach, 0)
+        upper = surrogate.output(np.add(centre, reach, out=reach), 0)
+        centre = surrogate.output(centre, prediction.scale[:, None])
+        return np.clip(centre, lower, upper, out=centre), lower, upper
 
     @single_threaded()
     def components(
@@ -95,7 +98,7 @@ class FieldFit:
         sizes = np.vstack([components[:random], rest * components[random]])
         fields = (components[random + 1 :].T @ self._modes[1]) @ surrogate.regression.basis
         fields += sizes.T @ surrogate.errors.shapes
-        return surrogate.output(fields)
+        return surrogate.output(fields, components[random, :, None].astype(float))
 
     def held_out_scores(self) -> FloatArray:
         """Normal scores [component, run] of the leave-one-out errors along each component."""

@@ -9,7 +9,7 @@ from queens_lite.bmfmc.fields.features import build_features
 from queens_lite.bmfmc.fields.fit import FieldFit, Low
 from queens_lite.bmfmc.fields.modes import find_modes
 from queens_lite.bmfmc.fields.regression import regress
-from queens_lite.bmfmc.fields.surrogate import Surrogate
+from queens_lite.bmfmc.fields.surrogate import Surrogate, find_sharpening
 from queens_lite.bmfmc.inputs import Columns, ReducedInputs
 from queens_lite.bmfmc.interface import MAX_TRAIN, MIN_TRAIN, as_reduced
 from queens_lite.common.arrays import FloatArray
@@ -60,7 +60,9 @@ def fit_field(
     with activity.step("regression"):
         regression, held_out = regress(features, rows, values)
     errors = ErrorModel(regression.error_kernel, regression.points, held_out)
-    surrogate = Surrogate(features, rows, population, regression, errors)
+    surrogate = Surrogate(
+        features, rows, population, regression, errors, find_sharpening(regression, errors)
+    )
     return FieldFit(surrogate, reduced, seed)
 
 

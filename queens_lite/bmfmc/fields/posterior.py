@@ -41,6 +41,7 @@ def pointwise_posterior(
     # Where the runs rest on a plateau, the next might leave it by as much as errors are elsewhere.
     typical = errors.std.max() * np.mean(prediction.scale)
     unseen = regression.warp.on_plateau * typical * -np.log(tail) / len(surrogate.train)
+    is_sharpened = surrogate.sharpening is not None
 
     def analyse(points: slice) -> FloatArray:
         centre = basis[:, points].T @ prediction.coefficients.T
@@ -49,21 +50,27 @@ def pointwise_posterior(
         unit[unit == 0] = 1
         scaled = (centre / unit[:, None]).astype(np.float32)
 
-        def ordered(draws: Draws, samples: slice | IndexArray) -> FloatArray:
+        def ordered(draws: Draws, samples: slice | IndexArray, sharp: bool) -> FloatArray:
             """The output [point, draw, sample], sorted."""
             values = (std / unit).astype(np.float32)[:, None, None] * draws
             values += scaled[:, None, samples]
-            values.sort()
-            return surrogate.output(values.T * unit, points).T
+            if not sharp:  # The order stays, and single precision sorts faster.
+                values.sort()
+                return surrogate.output(values.T * unit, 0, points).T
+            scale = prediction.scale[samples, None, None]
+            return np.sort(surrogate.output(values.T * unit, scale, points).T)
 
-        values = ordered(scatter, slice(None))
+        values = ordered(scatter, slice(None), is_sharpened)
         estimate = pointwise_estimates(values, quantiles).mean(axis=-1)
         estimate[:, std == 0] = pointwise_estimates(values[std == 0, 0], quantiles)
         table = pointwise_table(values[:, 0], quantiles, tail)
         sampling = np.abs(table[1:] - table[0])
-        draws = pointwise_estimates(ordered(joint, some), quantiles)
-        draws -= draws[..., :1]
-        fitting = np.hypot(margins[points] * draws.std(axis=-1), unseen[points])
+        draws = pointwise_estimates(ordered(joint, some, False), quantiles)
+        fitting = margins[points] * np.std(draws - draws[..., :1], axis=-1)
+        if is_sharpened:  # Sharpening is a guess, so all that it changes counts as uncertain.
+            sharp = pointwise_estimates(ordered(joint, some, True), quantiles)
+            fitting += np.mean(np.abs(sharp - draws), axis=-1)
+        fitting = np.hypot(fitting, unseen[points])
         below, above = np.hypot(sampling, fitting)
         return np.array(
             [estimate, estimate - below, estimate + above, fitting, sampling.mean(axis=0)]
