@@ -1,12 +1,12 @@
 """`focus`: runs that go where one event is decided."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from queens_lite.common.arrays import BoolArray, FloatArray
+from queens_lite.common.arrays import BoolArray, FloatArray, IndexArray
 from queens_lite.common.codec import decode, encode
 from queens_lite.common.digests import digest
 from queens_lite.common.text import suggestion
@@ -21,11 +21,12 @@ from queens_lite.system.threads import single_threaded
 PLAIN_SHARE = 0.2
 """Of the samples, for all other statistics."""
 LEAST_SAMPLES = 1000
-_STAGES = 8
+_STAGES = 10
+_SEARCHING_SHARE = 0.59
 _LEAST_STAGE = 50
 _FEW_POINTS = 20
 # By the share of the cheap runs that is spent, the share of the expensive ones that is due.
-_SCHEDULE = ((0.37, 0.2), (0.49, 0.45), (0.62, 0.7), (0.87, 1.0))
+_SCHEDULE = ((0.29, 0.2), (0.39, 0.45), (0.49, 0.7), (0.69, 1.0))
 Teacher = Callable[[Points], Outputs]
 """The outputs as they are known once the expensive model has run at these points too."""
 
@@ -50,6 +51,10 @@ class _Stage:
     proposal: importance.Proposal
     size: int
     condition: str
+    counts: bool
+    """Whether its points make the estimate. Proposals are fitted only to the others, since a
+    proposal that has seen a point weighs it too low.
+    """
 
 
 class Focus:
@@ -84,7 +89,9 @@ class Focus:
                 self._pick(outputs, due - len(self._picks))
                 outputs = teach(self._picked())
             elif left >= _LEAST_STAGE:
-                self._add_stage(outputs, min(left, -(-num_cheap // _STAGES)))
+                aimed = sum(s.size for s in self._stages if s.condition == self._condition.text)
+                counts = aimed >= _SEARCHING_SHARE * (aimed + left)
+                self._add_stage(outputs, min(left, -(-num_cheap // _STAGES)), counts)
             else:
                 return outputs
 
@@ -108,22 +115,23 @@ class Focus:
         )
         self.points = self.points.joined(points)
 
-    def _add_stage(self, outputs: Outputs, size: int) -> None:
+    def _add_stage(self, outputs: Outputs, size: int, counts: bool) -> None:
         proposal = importance.Proposal.nominal(self._scores.shape[1])
         if self._stages:
             with activity.step(f"Aiming at the event {self.event}"), single_threaded():
                 margins, gaps = self._margins(outputs, 32)
-                latest = np.flatnonzero(self.succeeded) >= len(self._scores) - self._stages[-1].size
-                rng = np.random.default_rng([self._study.seed, 6, len(self._stages)])
+                searching = [n for n, stage in enumerate(self._stages) if not stage.counts]
+                own, weights = self._weighted(searching)
+                latest = self._stage_numbers()[own] == searching[-1]
                 proposal = importance.next_proposal(
-                    self._scores[self.succeeded],
-                    self._weights(),
-                    margins,
-                    gaps,
+                    self._scores[self.succeeded][own],
+                    weights,
+                    margins[:, own],
+                    gaps[:, own],
                     latest | ~latest.any(),
-                    rng,
+                    np.random.default_rng([self._study.seed, 6, len(self._stages)]),
                 )
-        stage = _Stage(proposal, size, self._condition.text)
+        stage = _Stage(proposal, size, self._condition.text, counts)
         # What a larger study had stored after this place belongs to other points.
         picks = [pick for pick in self._stored["picks"] if pick < len(self._scores)]
         self._stored = {"stages": encode([*self._stages, stage]), "picks": picks}
@@ -136,7 +144,11 @@ class Focus:
             along = self._scores[places] @ self._stages[-1].proposal.basis
             taken = np.searchsorted(places, self._picks).tolist()
             rows = importance.undecided_points(
-                along, self._weights(), self._margins(outputs, 64)[0], taken, count
+                along,
+                self._weighted(range(len(self._stages)))[1],
+                self._margins(outputs, 64)[0],
+                taken,
+                count,
             )
         self._picks += places[rows].tolist()
         self._stored["picks"] = list(dict.fromkeys([*self._picks, *self._stored["picks"]]))
@@ -145,9 +157,15 @@ class Focus:
     def _picked(self) -> Points:
         return self.points[np.searchsorted(np.flatnonzero(self.succeeded), self._picks)]
 
-    def _weights(self) -> FloatArray:
-        proposals, sizes = [s.proposal for s in self._stages], [s.size for s in self._stages]
-        return importance.log_weights(self._scores[self.succeeded], proposals, sizes)
+    def _stage_numbers(self) -> IndexArray:
+        sizes = [stage.size for stage in self._stages]
+        return np.repeat(np.arange(len(sizes)), sizes)[self.succeeded]
+
+    def _weighted(self, numbers: Sequence[int]) -> tuple[BoolArray, FloatArray]:
+        """Which points are from these stages, and the logarithms of their weights."""
+        own, stages = np.isin(self._stage_numbers(), numbers), [self._stages[n] for n in numbers]
+        proposals, sizes = [stage.proposal for stage in stages], [stage.size for stage in stages]
+        return own, importance.log_weights(self._scores[self.succeeded][own], proposals, sizes)
 
     def _margins(self, outputs: Outputs, most: int) -> tuple[FloatArray, FloatArray]:
         """Draws [draw, point] of the event's margin, and the mean gaps [comparison, point]."""
@@ -171,13 +189,16 @@ class Focus:
 
     def conclude(self, outputs: Outputs) -> tuple[Estimate, list[str]]:
         """The event's probability, and warnings."""
-        count = outputs.affordable_draws([self.event], self.points, 256)
-        hits = outputs.values([self.event], self.points, count)[self.event] == 1
-        margins = (
-            np.where(hits, 1.0, -1.0) if hits.any() else self._margins(outputs, 32)[0].clip(max=0)
-        )
+        counting = [number for number, stage in enumerate(self._stages) if stage.counts]
+        own, weights = self._weighted(counting or range(len(self._stages)))
+        points = self.points[own]
+        count = outputs.affordable_draws([self.event], points, 256)
+        hits = outputs.values([self.event], points, count)[self.event] == 1
+        margins = np.where(hits, 1.0, -1.0)
+        if not hits.any():
+            margins = self._margins(outputs, 32)[0][:, own].clip(max=0)
         level, rng = self._study.statistics.credible_level, np.random.default_rng(self._study.seed)
-        estimate, worth = importance.weighted_probability(self._weights(), margins, level, rng)
+        estimate, worth = importance.weighted_probability(weights, margins, level, rng)
         warnings = []
         if worth < _FEW_POINTS:
             aimed_at = self._stages[-1].condition

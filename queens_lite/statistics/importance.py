@@ -1,8 +1,8 @@
 """Small probabilities by adaptive importance sampling among standard normal inputs.
 
-Each stage draws from a proposal that is fitted to the points nearest to the event so far. All
-stages count together, by the balance heuristic (Cornuet et al., 2012), so the estimate stays
-sound however poor a proposal is, and is only less precise.
+Each stage draws from a proposal that is fitted to the points nearest to the event so far. Several
+stages count together by the balance heuristic (Owen and Zhou, 2000), so one poor proposal among
+them does no harm.
 """
 
 from collections.abc import Sequence
@@ -17,6 +17,9 @@ from queens_lite.statistics.estimates import Estimate
 _CENTRES = 96
 _KERNEL_STD = 0.85
 _WIDE_SHARE = 0.1
+_SEARCH_SHARE, _SEARCH_SHIFT = 0.1, 4.0  # of the shifts along single inputs that only explore
+_EXTREME_SHARE, _EXTREME = 0.3, 3.3  # of those that follow points with one extreme input
+_STRAY_CENTRES, _STRAY_DISTANCE = 24, 2.5
 _ELITE_SHARE = 0.12
 _ENOUGH_POINTS = 100
 _FEW_DIMENSIONS = 5
@@ -26,18 +29,25 @@ _REGRESSION_ROWS = 4000
 
 @dataclass(frozen=True)
 class Proposal:
-    """Normal kernels at `centres` along the directions `basis`, and `rest_std` across them.
+    """A mixture of three parts.
 
-    A tenth of it is a wide normal distribution, which looks for further regions.
+    Most of it are normal kernels at `centres` along the directions `basis`, with `rest_std` across
+    them. Another part moves one input at a time by its `shifts` [sign, input], each with its
+    `shares`: a series system can fail in more directions than a basis could hold. The rest is a
+    wide normal distribution, which looks for further regions.
     """
 
     basis: FloatArray
     centres: FloatArray
-    rest_std: float = 1.0
+    rest_std: float
+    shifts: FloatArray
+    shares: FloatArray
 
     @staticmethod
     def nominal(dimensions: int) -> "Proposal":
-        return Proposal(np.empty((dimensions, 0)), np.empty((1, 0)))
+        shifts = np.outer([-_SEARCH_SHIFT, _SEARCH_SHIFT], np.ones(dimensions))
+        shares = np.full(shifts.shape, _SEARCH_SHARE / shifts.size)
+        return Proposal(np.empty((dimensions, 0)), np.empty((1, 0)), 1.0, shifts, shares)
 
     @property
     def _wide_std(self) -> float:
@@ -48,21 +58,34 @@ class Proposal:
         along = normal @ self.basis
         wanted = self.centres[np.arange(count) % len(self.centres)] + _KERNEL_STD * along
         points = self.rest_std * normal + (wanted - self.rest_std * along) @ self.basis.T
-        wide = rng.permutation(count)[: round(_WIDE_SHARE * count)]
-        points[wide] = self._wide_std * normal[wide]
+        ends = np.round(count * np.cumsum([_WIDE_SHARE, self.shares.sum()])).astype(int)
+        wide, shifted, _ = np.split(rng.permutation(count), ends)
+        points[wide], points[shifted] = self._wide_std * normal[wide], normal[shifted]
+        chosen = _systematic(self.shares.ravel() / self.shares.sum(), len(shifted), rng)
+        points[shifted, chosen % len(self.basis)] += self.shifts.ravel()[chosen]
         return np.asarray(points)
 
     def log_ratio(self, points: FloatArray) -> FloatArray:
         """Of its density to the standard normal one."""
         (dimensions, rank), along = self.basis.shape, points @ self.basis
         squares, own = np.einsum("ij,ij->i", points, points), np.sum(along**2, axis=1)
-        distances = own[:, None] - 2 * along @ self.centres.T + np.sum(self.centres**2, axis=1)
+        distances = _squared_distances(along, self.centres)
         kernels = logsumexp(-distances / (2 * _KERNEL_STD**2), axis=1, b=1 / len(self.centres))
         kernels -= (squares - own) / (2 * self.rest_std**2)
         kernels -= rank * np.log(_KERNEL_STD) + (dimensions - rank) * np.log(self.rest_std)
+        kernels += np.log(1 - _WIDE_SHARE - self.shares.sum())
         wide = -squares / (2 * self._wide_std**2) - dimensions * np.log(self._wide_std)
-        mixed = np.logaddexp(kernels + np.log1p(-_WIDE_SHARE), wide + np.log(_WIDE_SHARE))
-        return np.asarray(mixed + squares / 2)
+        shifted = sum(
+            np.exp(points * shift) @ (share * np.exp(-(shift**2) / 2))
+            for shift, share in zip(self.shifts, self.shares, strict=True)
+        )
+        mixed = np.logaddexp(kernels, wide + np.log(_WIDE_SHARE)) + squares / 2
+        return np.asarray(np.logaddexp(mixed, np.log(shifted)))
+
+
+def _squared_distances(points: FloatArray, centres: FloatArray) -> FloatArray:
+    own = np.sum(points**2, axis=1)[:, None]
+    return np.asarray(own - 2 * points @ centres.T + np.sum(centres**2, axis=1))
 
 
 def log_weights(
@@ -95,11 +118,52 @@ def next_proposal(
         target /= target.sum()
         if 1 / (target @ target) >= _ENOUGH_POINTS:
             break
-    basis = _directions(points, target, gaps)
+    basis, centres = _directions(points, target, gaps), _systematic(target, _CENTRES, rng)
+    # A region that has only just been met has too little weight to get a centre of its own.
+    distances = _squared_distances(points @ basis, points[centres] @ basis).min(axis=1)
+    if len(strays := np.flatnonzero((mean > level) & (distances > _STRAY_DISTANCE**2))):
+        basis = _with_direction_of(points[strays], mean[strays], basis)
+        nearest = strays[np.argsort(np.sum((points[strays] @ basis) ** 2, axis=1))]
+        centres = np.r_[
+            centres, np.resize(nearest[: max(3, len(strays) // 2)][::-1], _STRAY_CENTRES)
+        ]
     along, rest = points @ basis, points.shape[1] - basis.shape[1]
     across = target @ (np.einsum("ij,ij->i", points, points) - np.sum(along**2, axis=1))
     rest_std = max(1.0, float(across / rest) ** 0.5) if rest else 1.0
-    return Proposal(basis, along[_systematic(target, _CENTRES, rng)], rest_std)
+    return Proposal(basis, along[centres], rest_std, *_single_shifts(points, target))
+
+
+def _single_shifts(points: FloatArray, target: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Towards the points that have one extreme input, and a little along every input."""
+    search, axes = Proposal.nominal(points.shape[1]), np.abs(points).argmax(axis=1)
+    values = points[np.arange(len(points)), axes]
+    places, mass = axes + points.shape[1] * (values > 0), target * (np.abs(values) > _EXTREME)
+    found, total = (
+        np.bincount(places, weights, search.shifts.size).reshape(2, -1)
+        for weights in (mass, mass * values)
+    )
+    shifts = (total + 1e-3 * search.shifts) / (found + 1e-3)
+    even = np.sqrt(found) / max(np.sqrt(found).sum(), 1e-300)
+    return shifts, search.shares + _EXTREME_SHARE * found.sum() * even
+
+
+def _with_direction_of(points: FloatArray, margins: FloatArray, basis: FloatArray) -> FloatArray:
+    """That in which their margin rises, or while they are too few for that, their own."""
+    if basis.shape[1] == len(basis):
+        return basis
+    if len(points) > len(basis) + 10:
+        direction = _slopes(points, margins[:, None])[:, 0]
+    else:
+        direction = np.linalg.svd(points - points @ basis @ basis.T, full_matrices=False)[2][0]
+    return np.asarray(np.linalg.qr(np.column_stack([basis, direction]))[0])
+
+
+def _slopes(points: FloatArray, values: FloatArray) -> FloatArray:
+    """Of a ridge regression for each column of `values`."""
+    x, y = (a[-_REGRESSION_ROWS:] - a[-_REGRESSION_ROWS:].mean(axis=0) for a in (points, values))
+    if x.shape[1] <= len(x):
+        return np.asarray(np.linalg.solve(x.T @ x + np.eye(x.shape[1]), x.T @ y))
+    return np.asarray(x.T @ np.linalg.solve(x @ x.T + np.eye(len(x)), y))
 
 
 def _directions(points: FloatArray, target: FloatArray, gaps: FloatArray) -> FloatArray:
@@ -107,12 +171,7 @@ def _directions(points: FloatArray, target: FloatArray, gaps: FloatArray) -> Flo
     dimensions = points.shape[1]
     if dimensions <= _FEW_DIMENSIONS:
         return np.eye(dimensions)
-    x, y = (a[-_REGRESSION_ROWS:] - a[-_REGRESSION_ROWS:].mean(axis=0) for a in (points, gaps.T))
-    if dimensions <= len(x):
-        slopes = np.linalg.solve(x.T @ x + np.eye(dimensions), x.T @ y)
-    else:
-        slopes = x.T @ np.linalg.solve(x @ x.T + np.eye(len(x)), y)
-    basis = np.linalg.qr(slopes[:, : _MOST_DIRECTIONS // 2])[0]
+    basis = np.linalg.qr(_slopes(points, gaps[: _MOST_DIRECTIONS // 2].T))[0]
     best = np.argsort(-target)[:1000]
     shares = target[best] / target[best].sum()
     rest = np.sqrt(shares)[:, None] * (points[best] - points[best] @ basis @ basis.T)

@@ -193,3 +193,15 @@ def test_a_field_steers_a_budget_by_its_first_mode(run):
     assert mean.estimate == pytest.approx(
         [1.125, 2.75, 3.375], abs=3 * (mean.upper - mean.lower)[2] / 4
     )
+
+
+@pytest.mark.parametrize(
+    ("model", "regions"),
+    [(lambda x: np.max(x, axis=0), 20), (lambda x: np.maximum(x[0], 3 * x[1] - 8), 2)],
+    ids=["a series system", "a region that shows late"],
+)
+def test_focus_keeps_every_region(run, model, regions):
+    parameters = {f"x{i}": NORMAL for i in range(20)}
+    sizes, events = {"num_samples": 20_000, "focus": "rare"}, {"events": {"rare": "y > 4"}}
+    results = run(parameters, lambda **x: model(list(x.values())), None, sizes, statistics=events)
+    assert results.events["rare"].estimate == pytest.approx(regions * stats.norm.sf(4), rel=0.2)
