@@ -11,7 +11,7 @@ from queens_lite.bmfmc.fields import FieldFit, fit_field
 from queens_lite.bmfmc.inputs import ReducedInputs, reduce_inputs
 from queens_lite.bmfmc.interface import default_explained_variance, fit_chain
 from queens_lite.bmfmc.posterior import Fit
-from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.common.arrays import Draws, FloatArray, IndexArray
 from queens_lite.statistics.coupling import couple, error_correlation
 from queens_lite.system import activity
 from queens_lite.system.parallel import parallel_map
@@ -134,7 +134,7 @@ class JointFit:
 
     def _components(
         self, name: str, inputs: Arrays | None, low: Arrays | None, count: int
-    ) -> FloatArray:
+    ) -> Draws:
         """[component, draw, point], where a scalar is one component and a field has its modes."""
         fit, own_low = self.fit(name), low and self.low_of(name, low)
         seed = list(self.training.targets).index(name)  # Outputs start out independent.
@@ -142,9 +142,10 @@ class JointFit:
             found = fit.components(inputs, own_low, count=count, seed=seed)
         else:
             found = np.concatenate(list(fit.draws(inputs, own_low, count=count, seed=seed)))[None]
-        return np.asarray(found[:, :, : None if inputs else self.training.population], dtype=float)
+        found = found[:, :, : None if inputs else self.training.population]
+        return found if isinstance(fit, FieldFit) else found.astype(float)  # Fields have many.
 
-    def _couple(self, names: Sequence[str], parts: list[FloatArray]) -> None:
+    def _couple(self, names: Sequence[str], parts: list[Draws]) -> None:
         fits = [self.fit(name) for name in names]
         shared = sorted(set.intersection(*(set(fit.train.tolist()) for fit in fits)))
         varying = [

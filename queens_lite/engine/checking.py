@@ -13,6 +13,7 @@ from queens_lite.common.rows import RowIndex
 from queens_lite.common.text import counted, duration
 from queens_lite.engine.context import Context, first_run
 from queens_lite.engine.running import opened_store
+from queens_lite.iterators.quantities import Outputs, Points, check_questions
 from queens_lite.models.invocation import Invocation
 from queens_lite.models.progress import Progress
 from queens_lite.models.reuse import History, Unfinished, origin_of
@@ -56,6 +57,8 @@ def check_study(study: Study, output: OutputFolder, try_one: bool) -> Iterator[s
         yield from (f"Warning: {warning}" for warning in study.slips(name))
         if output.store.exists() and not isinstance(driver, LookupDriver):
             yield from _stored_runs(study, name, inputs, output)
+    if getattr(study.iterator, "existing", None):
+        yield "Existing runs at other inputs count towards num_train, so fewer may be launched."
     if try_one:
         yield from _try_runs(study, output, planned)
 
@@ -89,6 +92,8 @@ def _try_runs(study: Study, output: OutputFolder, planned: dict[str, int]) -> It
                 continue
             in_arrays = isinstance(driver, ArrayDriver) and driver.takes_arrays()
             trial = context.model(name).evaluate(inputs[:1])
+            if name in (getattr(study.iterator, key, None) for key in ("model", "high_fidelity")):
+                _try_questions(context, Points(inputs[:1], trial.outputs))
             context.remember(f"tried/{name}", [0, inputs[:1].keys()[0].hex()])
             seconds = float(np.nan_to_num(trial.seconds[0]))
             yield f"{name}: sample 0 gave {_described(trial)} in {duration(seconds)}."
@@ -107,6 +112,12 @@ def _try_runs(study: Study, output: OutputFolder, planned: dict[str, int]) -> It
                 )
     if planned:
         yield f"Projected time for all runs: {duration(total)}, without waits in a queue."
+
+
+def _try_questions(context: Context, trial: Points) -> None:
+    """Raises for a derived output or an event that these outputs cannot give."""
+    check_questions(context, list(trial.outputs))
+    Outputs.as_run(context, trial).values(list(context.definition.questions.all), trial, 1)
 
 
 def _described(trial: Evaluation) -> str:

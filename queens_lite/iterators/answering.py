@@ -48,6 +48,7 @@ def answer(
             derived[name] = from_draws.distribution(
                 draws, study.seed, **study.statistics.arguments(name)
             )
+            warnings += _few_beyond(name, draws, study)
             if known.is_sample:
                 sensitivity[name] = indices_of(name, outputs, samples, design)
         elif focus and name == focus.event:
@@ -74,6 +75,16 @@ def answer(
         notes=[*known.notes, *filter(None, [note])],
         warnings=warnings,
     )
+
+
+def _few_beyond(name: str, draws: FloatArray, study: FullContext) -> list[str]:
+    """The intervals of plain Monte Carlo allow for an empty tail, and those from draws do not."""
+    return [
+        f"{name}: Fewer than {_FEW_HITS} samples lie beyond the {level:g} quantile, so its "
+        "interval may be too narrow. Raise num_samples."
+        for level in study.statistics.quantiles
+        if len(draws) > 1 and min(level, 1 - level) * draws.shape[1] < _FEW_HITS
+    ]
 
 
 def _defined(

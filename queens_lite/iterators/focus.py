@@ -204,7 +204,7 @@ class Focus:
             aimed_at = self._stages[-1].condition
             cause = "" if aimed_at == self._condition.text else f" They were aimed at {aimed_at}."
             warnings.append(
-                f"{self.event}: The focused runs hardly reach this event, so its interval may be "
-                f"too narrow.{cause} Raise num_samples to add runs that aim at it."
+                f"{self.event}: Few of the focused samples lie in this event, so its interval "
+                f"may be too narrow.{cause} Raise num_samples to add runs that aim at it."
             )
         return estimate, warnings

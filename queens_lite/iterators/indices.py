@@ -11,6 +11,7 @@ from queens_lite.common.text import listed
 from queens_lite.iterators.context import FullContext
 from queens_lite.iterators.quantities import Outputs, Points, Runner
 from queens_lite.statistics.answers import Sensitivity
+from queens_lite.statistics.estimates import Estimate
 from queens_lite.statistics.sensitivity import first_order, pick_freeze
 
 _LEAST_SAMPLES = 50
@@ -73,26 +74,43 @@ def indices_of(
     name: str, outputs: Outputs, samples: Points, design: PickFreeze | None
 ) -> dict[str, Sensitivity]:
     """By input, the most important first. Nothing where the samples are too few to tell."""
-    study, points = outputs.study, design.points if design else _some(samples)
-    if len(points) < _LEAST_SAMPLES and not design:
-        return {}
-    draws = outputs.values([name], points, outputs.affordable_draws([name], points, _DRAWS))[name]
-    if not np.isfinite(draws).all() or not np.ptp(draws, axis=1).all():
-        return {}
-    level = study.statistics.credible_level
-    if design:
-        blocks = np.full((len(draws), *design.succeeded.shape), np.nan)
-        blocks[:, design.succeeded] = draws
-        random = list(study.definition.space.random)
-        found = pick_freeze(random, blocks, level, np.random.default_rng(study.seed))
-    else:
+    study, level = outputs.study, outputs.study.statistics.credible_level
+    found, points = {}, _some(samples)
+    if len(points) >= _LEAST_SAMPLES and (draws := _varying(name, outputs, points)) is not None:
         if len(points) < _ENOUGH_SAMPLES:
             points, draws = outputs.over_population(name, points, draws)
         shares = first_order(_sources(points.inputs), draws, level)
         found = {source: Sensitivity(share) for source, share in shares.items()}
+    if design and (draws := _varying(name, outputs, design.points)) is not None:
+        blocks = np.full((len(draws), *design.succeeded.shape), np.nan)
+        blocks[:, design.succeeded] = draws
+        random, rng = list(study.definition.space.random), np.random.default_rng(study.seed)
+        designed = pick_freeze(random, blocks, level, rng)
+        found = {source: _merged(index, found.get(source)) for source, index in designed.items()}
     return dict(
         sorted(found.items(), key=lambda item: -(item[1].total or item[1].first_order).estimate)
     )
+
+
+def _varying(name: str, outputs: Outputs, points: Points) -> FloatArray | None:
+    draws = outputs.values([name], points, outputs.affordable_draws([name], points, _DRAWS))[name]
+    return draws if np.isfinite(draws).all() and np.ptp(draws, axis=1).all() else None
+
+
+def _merged(designed: Sensitivity, sampled: Sensitivity | None) -> Sensitivity:
+    """A small design must not blur a first-order index that the samples give far more sharply."""
+    first, total = designed.first_order, designed.total
+    assert total
+    if sampled and 2 * _width(sampled.first_order) < _width(first):
+        first = sampled.first_order
+    least = max(total.estimate, first.estimate)
+    return Sensitivity(
+        first, Estimate(least, max(total.lower, first.lower), max(total.upper, least))
+    )
+
+
+def _width(index: Estimate) -> float:
+    return index.upper - index.lower
 
 
 def _some(samples: Points) -> Points:

@@ -74,7 +74,9 @@ class Expression:
             self.is_condition = _is_condition(self._tree)
             self(dict.fromkeys(self.names, _ANY_FIELD))
         except (SyntaxError, RecursionError, OverflowError, MemoryError):
-            raise ValueError(f"cannot read the expression {text[:80]!r}.") from None
+            hint = " Join conditions with `and`, `or` and `not`, in lower case."
+            hint = hint if re.search(r"\b(AND|OR|NOT)\b|&&|\|\|", text) else ""
+            raise ValueError(f"cannot read the expression {text[:80]!r}.{hint}") from None
 
     def check_names(self, known: list[str]) -> None:
         for name in (name for name in self.names if name not in (*known, "pi")):

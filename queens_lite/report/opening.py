@@ -18,6 +18,7 @@ from queens_lite.statistics.estimates import Estimate
 _MOST_OUTPUTS = 3
 _MOST_DRIVERS = 3
 _LEAST_SHARE = 0.03
+_ROUGH_SHARE = 0.2
 _LITTLE_HELP = 0.1  # as a share of an interval's width
 _WIDE_RATIO = 3  # of the ends of a probability's interval
 
@@ -42,6 +43,13 @@ def opening(results: Outcome) -> dict[str, list[str]]:
 
 def _whole(share: float) -> str:
     return f"{100 * share:.0f} %" if share >= 0.01 else "less than 1 %"
+
+
+def _share(share: Estimate) -> str:
+    """With its interval where that is wide."""
+    is_rough = share.upper - share.lower > _ROUGH_SHARE
+    ends = f" ({100 * share.lower:.0f} to {100 * share.upper:.0f})" if is_rough else ""
+    return _whole(share.estimate) + ends
 
 
 def _number(value: float, resolution: float) -> str:
@@ -95,6 +103,7 @@ def _of_scalar(results: Outcome, name: str) -> Iterator[str]:
         return
     text = f"The mean of {name} is {_with_interval(found.mean, unit)}"
     levels = sorted(found.quantiles)
+    levels = [0.05, 0.95] if {0.05, 0.95} <= {*levels} else levels  # Wider ones are less sure.
     ends = [_number(found.quantiles[q].estimate, std) for q in levels[:1] + levels[-1:]]
     if len(set(ends)) > 1:
         share = percent(levels[-1] - levels[0])
@@ -137,7 +146,7 @@ def _drivers(results: Outcome) -> Iterator[str]:
         totals = {source: index.total for source, index in indices.items() if index.total}
         shares = totals or {source: index.first_order for source, index in indices.items()}
         clear = [
-            (source, _whole(share.estimate))
+            (source, _share(share))
             for source, share in shares.items()
             if share.estimate >= _LEAST_SHARE and share.lower > 0
         ][:_MOST_DRIVERS]
@@ -166,7 +175,7 @@ def _trust(results: Outcome) -> Iterator[str]:
             f"{counted(about.num_train, 'run')} of the expensive, high-fidelity model it learnt "
             f"how to correct {counted(about.num_samples, 'sample')} of the cheap, low-fidelity one."
         )
-        which = f" of {name}, the hardest output," if len(fits) > 1 else ""
+        which = f" of {name}, the output that it predicts worst," if len(fits) > 1 else ""
         yield (
             f"When a run was left out, the fit's prediction{which} was typically off by "
             f"{_whole(about.leave_one_out.error)} of the output's standard deviation."

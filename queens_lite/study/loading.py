@@ -34,6 +34,8 @@ def load_study(source: StudySource, overrides: Sequence[str] = ()) -> Study:
         )
     for override in overrides:
         _apply(override, document)
+    if document.content.pop("events", None) is not None:
+        document.problems.append((("events",), "this belongs under `statistics`. Move it there."))
     models = document.content.get("models")
     surroundings = Surroundings(folder, list(models) if isinstance(models, dict) else None)
     try:
@@ -96,4 +98,5 @@ def _apply(override: str, document: Document) -> None:
             block[key] = {"type": "local"} if key == "scheduler" else {}
         block = block[key]
     kept = {p: line for p, line in document.places.items() if list(p[: len(path)]) != path}
-    document.places = kept | {tuple(path): place}
+    made = {tuple(path[:length]): place for length in range(1, len(path))}  # unless written
+    document.places = made | kept | {tuple(path): place}

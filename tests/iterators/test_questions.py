@@ -44,6 +44,7 @@ def test_inputs_computed_from_inputs_reach_the_model(run):
         ({"derived": {"d": "y.real"}}, "not allowed"),
         ({"derived": {"x": "2 * y"}}, "has this name"),
         ({"derived": {"d": "sqrt(-1 - y)"}}, "finite number at no sample"),
+        ({"statistics": {"events": {"e": "y > 1 AND x > 1"}}}, "in lower case"),
         ({"statistics": {"events": {"e": "y + 1"}}}, "is a condition"),
         ({"statistics": {"events": {"e": "y > 1 or x"}}}, "no condition"),
         ({"iterator": {"num_samples": 2000, "focus": "e"}}, r"not in statistics\.events"),
@@ -74,15 +75,19 @@ def test_monte_carlo_counts_events_exactly_and_a_new_expression_launches_nothing
     assert summary(results.folder)["events"]["either"]["upper"] == results.events["either"].upper
 
 
+@pytest.mark.slow
 def test_outputs_keep_their_dependence_also_in_the_scatter(run):
     keys = {"derived": {"gap": "q - p"}, "statistics": {"events": {"both": "p > 1 and q > 1"}}}
     sizes = {"num_samples": 3000, "num_train": 60}
-    results = run({"a": NORMAL, "b": UNIT}, twins, lambda a: {"p": a, "q": a}, sizes, **keys)
+    models = {"a": NORMAL, "b": UNIT}, twins, lambda a: {"p": a, "q": a}
+    studies = [run(*models, sizes, folder=f"out{seed}", seed=seed, **keys) for seed in range(8)]
     joint = stats.multivariate_normal([0, 0], [[1.25, 2.25], [2.25, 4.25]]).cdf([-1, -1])
-    assert holds(results.events["both"], joint)
-    assert holds(results.outputs["gap"].std, 1)
+    # Honest 95 % intervals miss three times in eight with a probability of 0.6 %.
+    assert sum(holds(results.events["both"], joint) for results in studies) >= 6
+    spreads = [results.outputs["gap"].std for results in studies]
+    assert sum(holds(spread, 1) for spread in spreads) >= 6
     # Independent scatter would give 1.22.
-    assert results.outputs["gap"].std.estimate == pytest.approx(1, abs=0.07)
+    assert [spread.estimate for spread in spreads] == pytest.approx([1] * 8, abs=0.04)
 
 
 def test_first_order_indices_come_with_every_study(run):
@@ -205,3 +210,12 @@ def test_emulated_samples_serve_events_and_derived_outputs_too(run):
     assert holds(found, 0.125) and found.upper - found.lower < 0.03  # 100 samples give 0.13.
     assert holds(mean, 2) and mean.upper - mean.lower < 0.06
     assert results.sensitivity["y"]["a"].first_order.estimate == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_trial_run_finds_a_field_without_its_reduction(project):
+    project.function("def f(x):\n    return [x, x]\n")
+    project.study["statistics"] = {"events": {"high": "y > 1"}}
+    done = cli("check", project.file, "--try")
+    assert done.returncode == 2 and "statistics.events.high: it gives a whole field" in done.stderr
+    done = cli("check", project.file, "--set", "events.low=y < 1")
+    assert "--set events.low=y < 1: events: this belongs under `statistics`" in done.stderr

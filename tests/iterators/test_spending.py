@@ -205,3 +205,10 @@ def test_focus_keeps_every_region(run, model, regions):
     sizes, events = {"num_samples": 20_000, "focus": "rare"}, {"events": {"rare": "y > 4"}}
     results = run(parameters, lambda **x: model(list(x.values())), None, sizes, statistics=events)
     assert results.events["rare"].estimate == pytest.approx(regions * stats.norm.sf(4), rel=0.2)
+
+
+def test_focus_keeps_the_expensive_runs_of_an_earlier_study(run):
+    sizes, events = {"num_samples": 1000, "num_train": 20}, {"events": {"rare": "y > 2.45"}}
+    run(PAIR, high, low, sizes, statistics=events)
+    results = run(PAIR, high, low, sizes | {"focus": "rare"}, statistics=events)
+    assert (results.runs["high"].launched, results.diagnostics["y"].num_train) == (13, 33)

@@ -125,7 +125,8 @@ def _sentences(
         notes.append(f"The field is skewed, so the fit works on its {name} root.")
     if surrogate.regression.matched_weight > 0.25:
         notes.append(
-            "Each high-fidelity point also follows the low-fidelity points that move most like it."
+            "The fit also predicts each point from the low-fidelity points that correlate best "
+            "with it."
         )
     if held_out.error > _POOR_ERROR:
         warnings.append(

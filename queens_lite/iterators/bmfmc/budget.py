@@ -77,9 +77,7 @@ class Budget:
             else:
                 runs.use(inputs)
             given = len(runs.existing.rows)
-            training = runs.training(
-                given + step["train"], exactly=True, most_runs=step["most_runs"]
-            )
+            training = runs.training(given + step["train"], most_runs=step["most_runs"])
             if self._left() < _LEFT_OVER * self._total or not self._can_grow(step, given):
                 return runs, training
             posteriors = Analysis(study, _with_scalars(training), runs).posteriors()

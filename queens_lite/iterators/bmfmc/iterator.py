@@ -57,7 +57,7 @@ class BmfmcIterator(BmfmcOptions):
             elif self.adaptive:
                 steps, training = self._refined(context, runs)
             else:
-                training = runs.training(self.num_train)
+                training = runs.training(self.num_train, kept=self.num_train)
         speed_up = None if focus or self.existing else self._speed_up(context, len(runs.samples))
         design = PickFreeze.run(context, self.sensitivity, runs.cheap.run)
         found = Analysis(context, training, runs).conclude(
@@ -101,14 +101,11 @@ class BmfmcIterator(BmfmcOptions):
     def _focused(self, study: FullContext, runs: Runs, num_plain: int) -> tuple[Focus, Training]:
         assert self.focus and self.num_samples
         plain = max(MIN_TRAIN, round(_PLAIN_TRAINING_SHARE * self.num_train))
-        # Raising num_train must not trade runs that are paid for, so the first share is kept.
-        note = f"focus/plain/{self.focus}"
-        study.remember(note, plain := min(plain, study.recall(note) or plain))
         focus = Focus(study, self.focus, runs.cheap.run, runs.samples)
         latest: list[Training] = []
 
         def teach(points: Points) -> Outputs:
-            latest[:] = [runs.training(plain, points, exactly=True)]
+            latest[:] = [runs.training(plain, points, kept=self.num_train)]
             return Analysis(study, latest[0], runs).outputs
 
         taken = max(plain, len(runs.existing.rows))
@@ -120,7 +117,7 @@ class BmfmcIterator(BmfmcOptions):
         latest: list[Training] = []
 
         def analyse(num_train: int) -> dict[str, Posterior]:
-            latest[:] = [runs.training(num_train, exactly=True)]
+            latest[:] = [runs.training(num_train)]
             if not (posteriors := Analysis(study, latest[0], runs).posteriors()):
                 raise study.refusal(
                     "adaptive", "it needs an output that is one number. Use `budget`."

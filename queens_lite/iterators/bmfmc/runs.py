@@ -56,14 +56,15 @@ class Runs:
         num_train: int,
         focused: Points | None = None,
         *,
-        exactly: bool = False,
+        kept: int = 0,
         most_runs: float = math.inf,
     ) -> Training:
-        """With `num_train` HF runs, the existing ones included, and with runs at `focused` too."""
+        """With `num_train` HF runs, the existing ones included, and with runs at `focused` too.
+
+        Beyond that, up to `kept` runs that the plan has paid for stay in use.
+        """
         options, pool, high = self._options, self.existing.pool, self._options.high_fidelity
-        own = max(0, num_train - len(self.existing.rows))
-        if not exactly:  # Runs that the plan has paid for stay in use beside existing ones.
-            own = max(own, min(len(self._plan), num_train))
+        own = max(num_train - len(self.existing.rows), min(len(self._plan), kept))
         chain = self._plan.run(options.chain | {high: own}, most_runs)
         parts = [chain.pop(high), TrainingRuns(self.existing.rows, self.existing.outputs)]
         self._rows = np.concatenate([part.rows for part in parts])
