@@ -156,8 +156,9 @@ class Fit:
         """
         if count < 1:
             raise ValueError(f"count must be at least 1, not {count}")
-        pairs = self._draws(*self._sites(inputs, low), count, seed)
-        return (self._last.to_output(block) for _, block in pairs)
+        sites, columns = self._sites(inputs, low)
+        pairs = self._draws(sites, columns, count, seed)
+        return (self._with_runs(self._last.to_output(block), sites) for _, block in pairs)
 
     @single_threaded()
     def predict(
@@ -189,7 +190,8 @@ class Fit:
             mean = data.origin + data.scale * standard.mean(axis=0, dtype=float)
             return np.array([np.where(draws[:, 0] == draws[:, -1], lower, mean), lower, upper])
 
-        mean, lower, upper = np.hstack(list(parallel_map(predict_part, range(0, size, step))))
+        found = np.hstack(list(parallel_map(predict_part, range(0, size, step))))
+        mean, lower, upper = self._with_runs(found, sites)
         return mean, lower, upper
 
     @single_threaded()
@@ -255,6 +257,12 @@ class Fit:
             if block is None:
                 return
             yield block, self._last.scattered(block, scatter_rng)
+
+    def _with_runs(self, values: FloatArray, sites: Sites) -> FloatArray:
+        """`auto` passes through its runs, so it gives their values to the last digit."""
+        if self._last.is_auto:
+            self._last.put_runs(values, sites, self._last.high)
+        return values
 
     def _emulated(
         self, sites: Sites, count: int, rng: np.random.Generator, scatter_rng: np.random.Generator

@@ -165,3 +165,9 @@ class TestCandidates:
         fitted, error = self.fit(useless)
         assert error == pytest.approx(self.fit(None)[1], rel=0.02)
         assert "noise" not in fitted.posterior().diagnostics.features
+
+
+def test_the_runs_keep_their_values():
+    fitted = bmfmc.fit(INPUTS, LOW, TRAIN, HIGH[TRAIN])
+    for values in (next(fitted.draws()), np.array(fitted.predict())):
+        assert np.all(values[:, TRAIN] == HIGH[TRAIN])
