@@ -134,6 +134,7 @@ def test_a_stray_run_contradicts_the_regression():
     assert any("residuals contradict" in warning for warning in found.warnings)
 
 
+@pytest.mark.slow
 def test_a_chain_carries_the_uncertainty_of_its_first_link():
     rng = np.random.default_rng(6)
     x = rng.standard_normal(1500)
@@ -178,6 +179,7 @@ def test_an_effect_that_many_inputs_share_does_not_bias_the_mean():
     assert found.distribution.mean.estimate == pytest.approx(high.mean(), abs=0.02)
 
 
+@pytest.mark.slow
 def test_an_output_between_a_floor_and_a_ceiling_is_logit_normal():
     rng = np.random.default_rng(9)
     x = rng.standard_normal((4000, 2))

@@ -66,6 +66,7 @@ def test_strata_cover_all_samples_and_single_out_the_extremes():
     assert sizes[:5].tolist() == sizes[-5:].tolist() == [1] * 5
 
 
+@pytest.mark.slow
 def test_strata_give_the_statistics_of_all_samples_on_any_number_of_cores(monkeypatch):
     x = np.random.default_rng(3).standard_normal((200_000, 2))
     high, found = 2 * x[:, 0] + x[:, 1], []

@@ -29,7 +29,7 @@ CASES = {
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("method", ["paper", "auto"])
+@pytest.mark.parametrize("method", [pytest.param("paper", marks=pytest.mark.slow), "auto"])
 @pytest.mark.parametrize("case", CASES)
 def test_degenerate_data_gives_a_sound_result(case, method):
     x, low, high, num_train = CASES[case]

@@ -63,6 +63,7 @@ def test_a_jump_keeps_its_gap_and_its_probability():
     assert not posterior.diagnostics.warnings
 
 
+@pytest.mark.slow
 def test_a_jump_that_low_fidelity_has_in_another_place():
     high = SMOOTH + 2.5 * (X[:, 0] + 0.2 * X[:, 3] > 0.6)
     posterior = analyse(high, low=SMOOTH + 2 * (X[:, 0] > 0.3))
@@ -71,6 +72,7 @@ def test_a_jump_that_low_fidelity_has_in_another_place():
     assert posterior.distribution.std.upper < 1.2 * high.std()
 
 
+@pytest.mark.slow
 def test_three_regimes():
     posterior = analyse(SMOOTH + 2 * (X[:, 0] > -0.5) + 3 * (X[:, 3] > 0.3), exceedance=[1, 4])
     over_one, over_four = posterior.distribution.exceedance.values()
@@ -80,6 +82,7 @@ def test_three_regimes():
     assert count_notes(posterior, "The output jumps") == 2
 
 
+@pytest.mark.slow
 def test_a_rare_jump_is_no_reason_to_doubt_the_fit():
     posterior = analyse(LOW + 0.3 * X[:, 2] + 4 * (X[:, 0] + 0.2 * X[:, 3] > 1.5))
     assert count_notes(posterior, "The output jumps") == 1
@@ -125,6 +128,7 @@ def test_rounding_is_no_plateau():
     assert plateau_level(np.linspace(0, 1, 50).clip(max=0.8)) == 0.8
 
 
+@pytest.mark.slow
 def test_a_chain_passes_a_jump_on():
     middle = SMOOTH + 3 * (X[:, 0] > 0.5)
     train = bmfmc.choose_training_samples(X, LOW, 60)
