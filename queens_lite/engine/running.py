@@ -67,7 +67,10 @@ def execute(
                 history.judge_earlier(driver, study.layout, "accept")
                 or history.accept_latest_outdated()
             )
-        context = Context(Invocation(study, output, store, progress, retry_failed, deadline))
+        chores: list[Callable[[], None]] = [_prepare_report] if study.report else []
+        context = Context(
+            Invocation(study, output, store, progress, retry_failed, deadline, chores)
+        )
         results = conclude(context, study.iterator.run(context))
         context.cache.drop_unused()
         if study.report:
@@ -77,6 +80,12 @@ def execute(
         else:
             output.remove_report()
         return results
+
+
+def _prepare_report() -> None:
+    from queens_lite.report.saving import load_drawing
+
+    load_drawing()
 
 
 @contextmanager

@@ -82,7 +82,9 @@ class BatchQueue:
         slowest = max(self._seconds)
         return slowest if self._batch_size() == 1 else slowest + BATCH_SECONDS
 
-    def run(self, scheduler: Scheduler, workload: Workload) -> Deliveries:
+    def run(
+        self, scheduler: Scheduler, workload: Workload, chores: list[Callable[[], None]]
+    ) -> Deliveries:
         while self._waiting:
             if self._is_out_of_time():
                 raise OutOfTime
@@ -94,8 +96,16 @@ class BatchQueue:
                         self._settle(rows, result.records)
                         yield result.records
                     result.journal.unlink(missing_ok=True)
+                    if chores and self._workers_are_busy():
+                        chores.pop()()
             if self._taken or self._finished == finished_before:
                 raise StudyFailed(f"{type(scheduler).__name__} ended without running its tasks.")
+
+    def _workers_are_busy(self) -> bool:
+        """Whether each has a batch that should take seconds."""
+        sizes = [len(rows) for rows in self._taken.values()]
+        least = min(sizes, default=0) * min(self._seconds, default=0)
+        return len(sizes) >= self._capacity and least > BATCH_SECONDS / 2
 
     def _settle(self, rows: dict[bytes, int], records: list[RunRecord]) -> None:
         done = {record.key for record in records}

@@ -32,11 +32,19 @@ def save_figures(plots: list[Plot], folder: Path) -> None:
         _draw(due, marks, folder)
 
 
+def load_drawing() -> None:
+    """Takes most of a second, which is spent once for all cores."""
+    import matplotlib.backends.backend_pdf  # noqa: F401
+
+    import queens_lite.report.canvas  # noqa: F401
+    from queens_lite.report.fonts import families
+
+    families("")
+
+
 def _draw(plots: list[Plot], marks: dict[str, str], folder: Path) -> None:
     import matplotlib
-    import matplotlib.backends.backend_pdf
 
-    import queens_lite.report.canvas  # noqa: F401  (once, for all cores)
     from queens_lite.report.fonts import families
 
     def save(plot: Plot) -> None:
@@ -52,7 +60,7 @@ def _draw(plots: list[Plot], marks: dict[str, str], folder: Path) -> None:
             with replacing(folder / f"{plot.name}.png") as scratch, scratch.open("wb") as file:
                 figure.write_png(file, _DOTS_PER_INCH, marks[plot.name])
 
-    families("")
+    load_drawing()
     for done, _ in enumerate(parallel_map(save, plots), 1):
         activity.advance(done, len(plots))
 
