@@ -92,14 +92,19 @@ def subset_sampling(problem: Problem, seed: int) -> tuple[float, int]:
     algorithm.setConditionalProbability(0.1)
     algorithm.setMaximumOuterSampling(10)
     algorithm.setBlockSize(200)
-    algorithm.run()
+    try:
+        algorithm.run()
+    except TypeError:  # It gives up where its estimate of the variance comes out negative.
+        return np.nan, sum(runs)
     return abs(algorithm.getResult().getProbabilityEstimate() / problem.exact - 1), sum(runs)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
-    seeds = range(parser.parse_args().seeds)
+    parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
+    options = parser.parse_args()
+    seeds = range(options.seeds)
     print_row(
         "problem",
         "probability",
@@ -110,9 +115,10 @@ def main() -> None:
         "subset sampling: error",
         "its HF runs",
     )
-    for name, problem in PROBLEMS.items():
+    for name in options.problems:
+        problem = PROBLEMS[name]
         errors, held = np.array([ours(problem, seed) for seed in seeds]).T
-        error, runs = np.median([subset_sampling(problem, seed) for seed in seeds], axis=0)
+        error, runs = np.nanmedian([subset_sampling(problem, seed) for seed in seeds], axis=0)
         alone = np.mean(
             problem.low(np.random.default_rng(0).standard_normal((10**6, problem.dimensions)))
             > problem.threshold
