@@ -39,6 +39,7 @@ def test_runs_that_all_pass_the_memory_stop_the_study_after_three_jobs(clustered
 
 def test_of_runs_that_share_a_job_only_the_one_that_passes_the_memory_fails(clustered, caplog):
     clustered.solver(
+        'until grep -qx 1 "$HERE/launches"; do sleep 0.1; done\n'  # So both are in the first job.
         f'test "$SAMPLE" = 0 && {holding(700, 600)}\n'
         'test "$SLURM_CPUS_ON_NODE" = 2 && sleep 600\n' + SQUARE
     )

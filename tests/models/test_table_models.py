@@ -124,5 +124,5 @@ def test_runs_at_added_points_are_asked_for_by_hand_too(by_hand):
             break
         except WaitingForRuns as waiting:
             pending(by_hand).eval("y = x * x").to_csv(waiting.pending, index=False)
-    assert results.runs["m"].succeeded == 20
+    assert results.runs["m"].succeeded == 20 + 13  # Those asked for before, and the focused ones.
     assert results.events["high"].estimate == pytest.approx(1 - 0.998**0.5, rel=0.3)
