@@ -195,8 +195,8 @@ def undecided_points(
     """
     scores = margins.mean(axis=0) / (1.5 * margins.std(axis=0) + 1e-3 * margins.std())
     logs = 0.7 * weights + log_ndtr(-np.abs(scores))
-    logs[taken] = -np.inf
-    pool = np.argsort(-logs)[: max(600, count)]
+    order = np.argsort(-logs)
+    pool = order[~np.isin(order, taken)][: max(600, count)]
     mass = np.exp(logs[pool] - logs[pool[0]]) ** 0.7
     offsets = along[pool, None] - along[pool]
     similarity = np.exp(-np.sum(offsets**2, axis=2) / (2 * max(1, along.shape[1] / 2)))

@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 import queens_lite
+from queens_lite.study import load_study
 
 CONVERGED_TIP = 0.0427  # on 89,646 unknowns
 
@@ -60,6 +61,15 @@ def test_the_monitored_node_is_the_tip_on_the_fine_mesh(example, recorded, tmp_p
     assert samples["hf.node"].to_numpy() == pytest.approx(recorded.hf[:2].to_numpy(), rel=1e-5)
 
 
+def mean_of_lf3(example, recorded):
+    """With the inputs as control variates, since 7,000 runs alone are less sharp than `auto`."""
+    inputs = load_study(example / "replay.yaml").space.draw(len(recorded), "random", 1)
+    assert inputs[:, 0] == pytest.approx(recorded.youngs_modulus, rel=1e-6)
+    score = (np.log(inputs[:, 0]) - 6.392) / 0.0706
+    centred = np.column_stack([score, score**2 - 1, inputs[:, 1::5], inputs[:, 1::5] ** 2 - 1])
+    return np.linalg.lstsq(np.c_[np.ones(len(inputs)), centred], recorded.lf3)[0][0]
+
+
 @pytest.mark.parametrize("method", ["auto", "paper"])
 def test_replay_agrees_with_the_randomly_chosen_runs(example, recorded, tmp_path, method):
     results = run(example / "replay.yaml", tmp_path, f"iterator.method={method}")
@@ -67,7 +77,7 @@ def test_replay_agrees_with_the_randomly_chosen_runs(example, recorded, tmp_path
 
     # An independent estimate of the mean: LF 3 as a control variate for the first 310 HF runs.
     first = recorded[:310]
-    expected = np.polyval(np.polyfit(first.lf3, first.hf, 1), recorded.lf3.mean())
+    expected = np.polyval(np.polyfit(first.lf3, first.hf, 1), mean_of_lf3(example, recorded))
     mean = results.outputs["tip_displacement"].mean
     assert mean.lower < expected < mean.upper
     assert mean.estimate == pytest.approx(expected, rel=0.002)

@@ -212,3 +212,6 @@ def test_focus_keeps_the_expensive_runs_of_an_earlier_study(run):
     run(PAIR, high, low, sizes, statistics=events)
     results = run(PAIR, high, low, sizes | {"focus": "rare"}, statistics=events)
     assert (results.runs["high"].launched, results.diagnostics["y"].num_train) == (13, 33)
+    assert results.runs["low"].launched == 800
+    again = run(PAIR, high, low, sizes | {"focus": "rare"}, statistics=events)
+    assert again.events == results.events and not any(r.launched for r in again.runs.values())

@@ -13,10 +13,11 @@ from queens_lite.common.inputs import Inputs
 from queens_lite.iterators.bmfmc.analysis import Analysis
 from queens_lite.iterators.bmfmc.budget import LEAST_SAMPLES, Budget
 from queens_lite.iterators.bmfmc.options import BmfmcOptions, ReferenceFile
+from queens_lite.iterators.bmfmc.plan import samples_reached
 from queens_lite.iterators.bmfmc.prediction import Predictor
 from queens_lite.iterators.bmfmc.runs import Runs
 from queens_lite.iterators.context import FullContext
-from queens_lite.iterators.focus import Focus
+from queens_lite.iterators.focus import PLAIN_SHARE, Focus
 from queens_lite.iterators.indices import PickFreeze
 from queens_lite.iterators.options import full
 from queens_lite.iterators.quantities import Arrays, Outputs, Points
@@ -32,6 +33,11 @@ class BmfmcIterator(BmfmcOptions):
     def sample(self, study: StudyContext) -> Inputs:
         count = LEAST_SAMPLES if self.budget else self.num_samples
         inputs = self.first_samples(study, self.high_fidelity, count, keep_earlier=True)
+        if self.focus and count:
+            # Samples that a plain study has run on stay, and its expensive runs with them.
+            reached = min(count, samples_reached(full(study), self, inputs))
+            if reached > len(inputs):
+                inputs = study.sample(reached, self.sampling, keep_earlier=True)
         self.check_against(study, inputs)
         return inputs
 
@@ -53,7 +59,7 @@ class BmfmcIterator(BmfmcOptions):
         else:
             runs = Runs(context, self, inputs)
             if self.focus:
-                focus, training = self._focused(context, runs, len(inputs))
+                focus, training = self._focused(context, runs)
             elif self.adaptive:
                 steps, training = self._refined(context, runs)
             else:
@@ -98,7 +104,7 @@ class BmfmcIterator(BmfmcOptions):
             Predictor.of(context.definition, training, runs.pool),
         )
 
-    def _focused(self, study: FullContext, runs: Runs, num_plain: int) -> tuple[Focus, Training]:
+    def _focused(self, study: FullContext, runs: Runs) -> tuple[Focus, Training]:
         assert self.focus and self.num_samples
         plain = max(MIN_TRAIN, round(_PLAIN_TRAINING_SHARE * self.num_train))
         focus = Focus(study, self.focus, runs.cheap.run, runs.samples)
@@ -109,6 +115,7 @@ class BmfmcIterator(BmfmcOptions):
             return Analysis(study, latest[0], runs).outputs
 
         taken = max(plain, len(runs.existing.rows))
+        num_plain = round(PLAIN_SHARE * self.num_samples)
         focus.run(self.num_samples - num_plain, max(0, self.num_train - taken), teach)
         return focus, latest[0]
 
