@@ -22,6 +22,7 @@ from queens_lite.store.lock import locked
 from queens_lite.store.paths import OutputFolder
 from queens_lite.study import Study, StudySource, load_study
 from queens_lite.system.processes import DISK_FULL
+from queens_lite.system.threads import numerics
 
 _log = logging.getLogger(__name__)
 
@@ -67,7 +68,7 @@ def execute(
                 history.judge_earlier(driver, study.layout, "accept")
                 or history.accept_latest_outdated()
             )
-        chores: list[Callable[[], None]] = [_prepare_report] if study.report else []
+        chores: list[Callable[[], object]] = [numerics, *([_prepare_report] * study.report)]
         context = Context(
             Invocation(study, output, store, progress, retry_failed, deadline, chores)
         )

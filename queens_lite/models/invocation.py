@@ -22,7 +22,7 @@ class Invocation:
     retry_failed: bool = False
     deadline: float | None = None
     """The time after which the coordinator's own job may be ended."""
-    chores: list[Callable[[], None]] = field(default_factory=list)
+    chores: list[Callable[[], object]] = field(default_factory=list)
     """Optional work of a second or so, for a time when the coordinator would only wait."""
 
     def __post_init__(self) -> None:

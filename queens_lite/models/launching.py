@@ -83,7 +83,7 @@ class BatchQueue:
         return slowest if self._batch_size() == 1 else slowest + BATCH_SECONDS
 
     def run(
-        self, scheduler: Scheduler, workload: Workload, chores: list[Callable[[], None]]
+        self, scheduler: Scheduler, workload: Workload, chores: list[Callable[[], object]]
     ) -> Deliveries:
         while self._waiting:
             if self._is_out_of_time():

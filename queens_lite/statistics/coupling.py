@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from queens_lite.common.arrays import FloatArray
 
@@ -32,7 +32,7 @@ def couple(draws: Sequence[FloatArray], correlation: FloatArray) -> None:
     variances, axes = np.linalg.eigh(correlation)
     root = (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
     outputs, (count, size) = len(draws), draws[0].shape
-    normal = ndtri((np.arange(count) + 0.5) / count)
+    normal = scipy.special.ndtri((np.arange(count) + 0.5) / count)
     earlier = np.abs(np.tril(correlation, -1))
     followers = [(own, int(row.argmax())) for own, row in enumerate(earlier) if row.max() > _TIGHT]
     step = max(1, _BLOCK_VALUES // (outputs * count))

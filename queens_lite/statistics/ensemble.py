@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from queens_lite.common.arrays import Draws, FloatArray, thinned
 from queens_lite.statistics.estimates import (
@@ -270,7 +270,7 @@ def _cdfs(ensemble: Ensemble, masses: FloatArray) -> FloatArray:
         scores = (ensemble.edges - ensemble.centres[:, None]) / ensemble.noise_std
         steps = (scores > 0).astype(float)
         near = np.abs(scores) < 7
-        steps[near] = ndtr(scores[near])
+        steps[near] = scipy.special.ndtr(scores[near])
         return np.asarray(np.clip(masses @ steps, 0, 1))
     return np.insert(np.cumsum(masses, axis=-1), 0, 0, axis=-1).clip(0, 1)
 

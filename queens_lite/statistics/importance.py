@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+import scipy
 
 from queens_lite.common.arrays import BoolArray, FloatArray, IndexArray
 from queens_lite.statistics.estimates import Estimate
@@ -70,7 +70,9 @@ class Proposal:
         (dimensions, rank), along = self.basis.shape, points @ self.basis
         squares, own = np.einsum("ij,ij->i", points, points), np.sum(along**2, axis=1)
         distances = _squared_distances(along, self.centres)
-        kernels = logsumexp(-distances / (2 * _KERNEL_STD**2), axis=1, b=1 / len(self.centres))
+        kernels = scipy.special.logsumexp(
+            -distances / (2 * _KERNEL_STD**2), axis=1, b=1 / len(self.centres)
+        )
         kernels -= (squares - own) / (2 * self.rest_std**2)
         kernels -= rank * np.log(_KERNEL_STD) + (dimensions - rank) * np.log(self.rest_std)
         kernels += np.log(1 - _WIDE_SHARE - self.shares.sum())
@@ -93,7 +95,7 @@ def log_weights(
 ) -> FloatArray:
     """The probability that each point stands for."""
     ratios = [p.log_ratio(points) + np.log(n) for p, n in zip(proposals, sizes, strict=True)]
-    return np.asarray(-logsumexp(ratios, axis=0))
+    return np.asarray(-scipy.special.logsumexp(ratios, axis=0))
 
 
 def next_proposal(
@@ -111,7 +113,7 @@ def next_proposal(
     """
     mean, std = margins.mean(axis=0), 1.3 * margins.std(axis=0) + 1e-9
     level = min(0.0, float(np.quantile(mean[latest], 1 - _ELITE_SHARE)))
-    within = log_ndtr((mean - level) / std)
+    within = scipy.special.log_ndtr((mean - level) / std)
     # Flattened weights keep a lesser region alive, and leave enough points to fit to.
     for power in (0.85, 0.7, 0.5, 0.25, 0):
         target = np.exp((logs := power * weights + within) - logs.max())
@@ -194,7 +196,7 @@ def undecided_points(
     `along` are the points' coordinates in the directions that matter.
     """
     scores = margins.mean(axis=0) / (1.5 * margins.std(axis=0) + 1e-3 * margins.std())
-    logs = 0.7 * weights + log_ndtr(-np.abs(scores))
+    logs = 0.7 * weights + scipy.special.log_ndtr(-np.abs(scores))
     order = np.argsort(-logs)
     pool = order[~np.isin(order, taken)][: max(600, count)]
     mass = np.exp(logs[pool] - logs[pool[0]]) ** 0.7

@@ -6,7 +6,7 @@ Within a region nearly every run fails. Outside it, runs fail at an unknown low 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaln
+import scipy
 
 from queens_lite.common.arrays import BoolArray, FloatArray, IndexArray, thinned
 from queens_lite.statistics.estimates import Estimate
@@ -60,7 +60,9 @@ def failure_region(
         failing += held[failed[start : start + 100]].sum(axis=0)
 
     def outside(failures: FloatArray, total: FloatArray) -> FloatArray:
-        return np.asarray(betaln(_RATE_OUTSIDE[0] + failures, _RATE_OUTSIDE[1] + total - failures))
+        return np.asarray(
+            scipy.special.betaln(_RATE_OUTSIDE[0] + failures, _RATE_OUTSIDE[1] + total - failures)
+        )
 
     logs = failing * np.log(_RATE_WITHIN) + (within - failing) * np.log1p(-_RATE_WITHIN)
     logs += outside(failed.sum() - failing, len(runs) - within)

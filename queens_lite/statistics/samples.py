@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import bdtr, betaincinv, chdtri, stdtrit
 
 from queens_lite.common.arrays import FloatArray
 from queens_lite.statistics.estimates import Density, Distribution, Estimate
@@ -57,8 +57,8 @@ def check_request(
 def proportion_bounds(hits: ArrayLike, size: int, tail: float) -> tuple[FloatArray, FloatArray]:
     """Clopper-Pearson bounds, which hold even when no sample or every sample is a hit."""
     count = np.asarray(hits, dtype=float)
-    lower = betaincinv(np.maximum(count, 1), size - count + 1, tail)
-    upper = betaincinv(count + 1, np.maximum(size - count, 1), 1 - tail)
+    lower = scipy.special.betaincinv(np.maximum(count, 1), size - count + 1, tail)
+    upper = scipy.special.betaincinv(count + 1, np.maximum(size - count, 1), 1 - tail)
     return np.where(count > 0, lower, 0.0), np.where(count < size, upper, 1.0)
 
 
@@ -78,8 +78,8 @@ def _moments(ordered: FloatArray, tail: float) -> tuple[Estimate, Estimate]:
     less, more = _mean_margins(squares - squares.mean(), tail)
     lower, upper = np.exp(-less), np.exp(min(more, 1.0)) * max(more, 1.0)
     if size < 100:
-        lower = min(lower, (size - 1) / chdtri(size - 1, tail))
-        upper = max(upper, (size - 1) / chdtri(size - 1, 1 - tail))
+        lower = min(lower, (size - 1) / scipy.special.chdtri(size - 1, tail))
+        upper = max(upper, (size - 1) / scipy.special.chdtri(size - 1, 1 - tail))
     return (
         Estimate(mean, mean - below * std, mean + above * std),
         Estimate(std, float(std * np.sqrt(lower)), float(std * np.sqrt(upper))),
@@ -91,7 +91,7 @@ def _mean_margins(centred: FloatArray, tail: float) -> tuple[float, float]:
     size, std = len(centred), float(centred.std(ddof=1))
     if std == 0:
         return 0.0, 0.0
-    t = float(stdtrit(size - 1, 1 - tail))
+    t = float(scipy.special.stdtrit(size - 1, 1 - tail))
     skew = float(np.mean((centred / std) ** 2 * (centred / std)))
     a = abs(skew) / (3 * np.sqrt(size))
     long = max(t, float((1 - np.cbrt(1 - 3 * a * (t + a / 2))) / a)) if a > 1e-9 else t
@@ -117,11 +117,13 @@ def _upper_quantile_bound(ordered: FloatArray, level: float, tail: float) -> flo
     size = len(ordered)
     if size == 1:
         return np.inf
-    rank = int(np.searchsorted(bdtr(np.arange(size), size, level), 1 - tail))
+    rank = int(np.searchsorted(scipy.special.bdtr(np.arange(size), size, level), 1 - tail))
     if rank < size:
         return float(ordered[rank])
     top = min(size - 1, max(3, round(size**0.5)))
-    decay = np.mean(ordered[-top:] - ordered[-top - 1]) * 2 * top / chdtri(2 * top, 0.8)
+    decay = (
+        np.mean(ordered[-top:] - ordered[-top - 1]) * 2 * top / scipy.special.chdtri(2 * top, 0.8)
+    )
     beyond_largest = 1 - tail ** (1 / size)
     return float(ordered[-1] + decay * np.log(beyond_largest / (1 - level)))
 

@@ -7,7 +7,7 @@ every interval.
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from queens_lite.common.arrays import FloatArray
 from queens_lite.statistics.answers import Sensitivity
@@ -29,7 +29,7 @@ def first_order(
     size, unknown = draws.shape[1], disagreement(draws)
     y = draws - draws.mean(axis=1, keepdims=True)
     y /= np.maximum(y.std(axis=1, keepdims=True), 1e-300)
-    z, found = float(ndtri((1 + credible_level) / 2)), {}
+    z, found = float(scipy.special.ndtri((1 + credible_level) / 2)), {}
     for name, values in inputs.items():
         basis = _orthonormal(_curves(values) if values.ndim == 1 else _field_terms(values, y))
         weights, terms = y @ basis, basis.shape[1]

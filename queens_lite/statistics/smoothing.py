@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
 
 from queens_lite.common.arrays import FloatArray
 
@@ -31,7 +31,7 @@ def spread(ordered: FloatArray) -> float:
 
 def bin_edges(ordered: FloatArray) -> FloatArray:
     """About 400 edges, close together wherever the values are and nowhere far apart."""
-    by_mass = sorted_quantiles(ordered, ndtr(np.linspace(-4, 4, 300)))
+    by_mass = sorted_quantiles(ordered, scipy.special.ndtr(np.linspace(-4, 4, 300)))
     return np.unique(np.concatenate([by_mass, np.linspace(ordered[0], ordered[-1], 100)]))
 
 
@@ -76,19 +76,19 @@ class Smoother:
 
 def _local_scales(ordered: FloatArray, num_samples: int) -> tuple[FloatArray, FloatArray]:
     """Slopes of the quantile function over normal scores: constant for a normal distribution."""
-    reach = max(float(-ndtri(min(0.5, 3 / num_samples))), 0.5)
+    reach = max(float(-scipy.special.ndtri(min(0.5, 3 / num_samples))), 0.5)
     window = min(max(3 * num_samples**-0.2, 0.5), 2 * reach)
     scores = np.linspace(-reach, reach, 61)
 
     def slope(start: FloatArray) -> FloatArray:
         start = np.clip(start, -reach, reach - window)
-        lower, upper = sorted_quantiles(ordered, ndtr([start, start + window]))
+        lower, upper = sorted_quantiles(ordered, scipy.special.ndtr([start, start + window]))
         return np.asarray((upper - lower) / window)
 
     # The smaller one-sided slope keeps a gap between two modes from widening their kernels.
     one_sided = np.minimum(slope(scores - window), slope(scores))
     scales = np.minimum(slope(scores - window / 2), 1.5 * one_sided)
-    knots = sorted_quantiles(ordered, ndtr(scores))
+    knots = sorted_quantiles(ordered, scipy.special.ndtr(scores))
     width = spread(ordered)
     repeated = scales <= np.maximum(1e-9 * width, 1e-13 * np.abs(knots))
     scales = np.where(repeated, 0.1 * width, scales)

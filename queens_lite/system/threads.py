@@ -4,16 +4,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
-import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, for the controller to find)
 from threadpoolctl import ThreadpoolController
 
 
 @cache
-def _controller() -> ThreadpoolController:
+def numerics() -> ThreadpoolController:
+    """Loads SciPy, whose own BLAS the controller must find. The first runs need not wait for it."""
+    import scipy.linalg
+    import scipy.special  # noqa: F401
+
     return ThreadpoolController()
 
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    with _controller().limit(limits=1):
+    with numerics().limit(limits=1):
         yield
