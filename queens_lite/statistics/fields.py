@@ -1,6 +1,5 @@
 """What is known of a curve or field, point by point, and its plain Monte Carlo estimate."""
 
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -95,54 +94,15 @@ def pointwise_estimates(ordered: Draws, quantiles: Sequence[float]) -> FloatArra
 
 
 def pointwise_table(ordered: FloatArray, quantiles: Sequence[float], tail: float) -> FloatArray:
-    """[estimate | lower | upper, statistic, point], by the rules of `summarise` for one value."""
-    from scipy.special import chdtri
+    """[estimate | lower | upper, statistic, point]."""
+    # Not at the top, since the command imports this module and must start without SciPy.
+    from queens_lite.statistics.intervals import moment_bounds, quantile_bounds
 
-    size = ordered.shape[1]
     estimates = pointwise_estimates(ordered, quantiles)
     lower, upper = np.full_like(estimates, -np.inf), np.full_like(estimates, np.inf)
     lower[1] = 0
-    if size > 1:
-        mean, std = estimates[:2]
-        scores = (ordered - mean[:, None]) / np.where(std > 0, std, 1)[:, None]
-        below, above = _mean_margins(scores, tail)
-        lower[0], upper[0] = mean - below * std, mean + above * std
-        scores *= scores
-        less, more = _mean_margins(scores - scores.mean(axis=1, keepdims=True), tail)
-        least, most = np.exp(-less), np.exp(np.minimum(more, 1)) * np.maximum(more, 1)
-        if size < 100:
-            least = np.minimum(least, (size - 1) / chdtri(size - 1, tail))
-            most = np.maximum(most, (size - 1) / chdtri(size - 1, 1 - tail))
-        lower[1], upper[1] = std * np.sqrt(least), std * np.sqrt(most)
+    if ordered.shape[1] > 1:
+        lower[:2], upper[:2] = moment_bounds(ordered, estimates[0], estimates[1], tail)
         for row, level in enumerate(quantiles, 2):
-            lower[row] = -_upper_quantile_bound(-ordered[:, ::-1], 1 - level, tail)
-            upper[row] = _upper_quantile_bound(ordered, level, tail)
+            lower[row], upper[row] = quantile_bounds(ordered, level, tail)
     return np.array([estimates, np.minimum(lower, estimates), np.maximum(upper, estimates)])
-
-
-def _mean_margins(centred: FloatArray, tail: float) -> tuple[FloatArray, FloatArray]:
-    """Student's margins below and above each mean, widened on the skewed side (Hall, 1992)."""
-    from scipy.special import stdtrit
-
-    size = centred.shape[1]
-    squares = centred * centred
-    std = np.sqrt(squares.sum(axis=1) / (size - 1))
-    skew = np.einsum("ij,ij->i", squares, centred) / size / np.where(std > 1e-50, std, 1) ** 3
-    t = stdtrit(size - 1, 1 - tail)
-    a = np.maximum(np.abs(skew) / (3 * size**0.5), 1e-9)
-    long = np.maximum(t, (1 - np.cbrt(1 - 3 * a * (t + a / 2))) / a)
-    error = std / size**0.5
-    return np.where(skew > 0, t, long) * error, np.where(skew > 0, long, t) * error
-
-
-def _upper_quantile_bound(ordered: FloatArray, level: float, tail: float) -> FloatArray:
-    """An order statistic, valid for any distribution; past the largest, an exponential tail."""
-    from scipy.special import bdtr, chdtri
-
-    size = ordered.shape[1]
-    rank = bisect_left(range(size), 1 - tail, key=lambda count: float(bdtr(count, size, level)))
-    if rank < size:
-        return ordered[:, rank]
-    top = min(size - 1, max(3, round(size**0.5)))
-    decay = (ordered[:, -top:].mean(axis=1) - ordered[:, -top - 1]) * 2 * top / chdtri(2 * top, 0.8)
-    return np.asarray(ordered[:, -1] + decay * np.log((1 - tail ** (1 / size)) / (1 - level)))

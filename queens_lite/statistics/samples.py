@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from queens_lite.common.arrays import FloatArray
 from queens_lite.statistics.estimates import Density, Distribution, Estimate
+from queens_lite.statistics.intervals import moment_bounds, quantile_bounds
 from queens_lite.statistics.smoothing import Grid, Smoother, bin_edges, sorted_quantiles
 
 DEFAULT_QUANTILES = (0.05, 0.5, 0.95)
@@ -68,64 +69,23 @@ def _moments(ordered: FloatArray, tail: float) -> tuple[Estimate, Estimate]:
         return Estimate(first, -np.inf, np.inf), Estimate(0.0, 0.0, np.inf)
     if first == ordered[-1]:
         return Estimate(first, first, first), Estimate(0.0, 0.0, 0.0)
-    mean, std = float(ordered.mean()), float(ordered.std(ddof=1))
-    scores = (ordered - mean) / std
-    squares = scores * scores
-    below, above = _mean_margins(scores, tail)
-
-    # The variance is a mean of squares, which are always skewed. Few values cannot show their
-    # kurtosis, so the interval is never narrower than that of normal data unless there are many.
-    less, more = _mean_margins(squares - squares.mean(), tail)
-    lower, upper = np.exp(-less), np.exp(min(more, 1.0)) * max(more, 1.0)
-    if size < 100:
-        lower = min(lower, (size - 1) / scipy.special.chdtri(size - 1, tail))
-        upper = max(upper, (size - 1) / scipy.special.chdtri(size - 1, 1 - tail))
-    return (
-        Estimate(mean, mean - below * std, mean + above * std),
-        Estimate(std, float(std * np.sqrt(lower)), float(std * np.sqrt(upper))),
-    )
-
-
-def _mean_margins(centred: FloatArray, tail: float) -> tuple[float, float]:
-    """Student's margins below and above a mean, widened on the skewed side (Hall, 1992)."""
-    size, std = len(centred), float(centred.std(ddof=1))
-    if std == 0:
-        return 0.0, 0.0
-    t = float(scipy.special.stdtrit(size - 1, 1 - tail))
-    skew = float(np.mean((centred / std) ** 2 * (centred / std)))
-    a = abs(skew) / (3 * np.sqrt(size))
-    long = max(t, float((1 - np.cbrt(1 - 3 * a * (t + a / 2))) / a)) if a > 1e-9 else t
-    error = std / size**0.5
-    return (t * error, long * error) if skew > 0 else (long * error, t * error)
+    mean, std = ordered.mean(keepdims=True), ordered.std(ddof=1, keepdims=True)
+    of_mean, of_std = moment_bounds(ordered[None], mean, std, tail)[..., 0].T.tolist()
+    return Estimate(mean.item(), *of_mean), Estimate(std.item(), *of_std)
 
 
 def _quantile(ordered: FloatArray, level: float, tail: float) -> Estimate:
     estimate = float(sorted_quantiles(ordered, level))
     if _is_count(ordered):  # No value lies between two whole numbers.
         estimate = float(ordered[max(0, int(np.ceil(level * len(ordered) - 1e-9)) - 1)])
-    lower = -_upper_quantile_bound(-ordered[::-1], 1 - level, tail)
-    upper = _upper_quantile_bound(ordered, level, tail)
+    if len(ordered) == 1:
+        return Estimate(estimate, -np.inf, np.inf)
+    lower, upper = quantile_bounds(ordered[None], level, tail)[:, 0].tolist()
     return Estimate(estimate, min(lower, estimate), max(upper, estimate))
 
 
 def _is_count(ordered: FloatArray) -> bool:
     return not (ordered[:100] % 1).any() and not (ordered % 1).any() and not np.diff(ordered).all()
-
-
-def _upper_quantile_bound(ordered: FloatArray, level: float, tail: float) -> float:
-    """An order statistic, valid for any distribution; past the largest, an exponential tail."""
-    size = len(ordered)
-    if size == 1:
-        return np.inf
-    rank = int(np.searchsorted(scipy.special.bdtr(np.arange(size), size, level), 1 - tail))
-    if rank < size:
-        return float(ordered[rank])
-    top = min(size - 1, max(3, round(size**0.5)))
-    decay = (
-        np.mean(ordered[-top:] - ordered[-top - 1]) * 2 * top / scipy.special.chdtri(2 * top, 0.8)
-    )
-    beyond_largest = 1 - tail ** (1 / size)
-    return float(ordered[-1] + decay * np.log(beyond_largest / (1 - level)))
 
 
 def _exceedance(ordered: FloatArray, limit: float, tail: float) -> Estimate:
