@@ -122,7 +122,8 @@ def test_a_job_on_a_node_with_its_own_locks_keeps_the_folder_also_when_requeued(
 
     ask("scontrol", "requeue", job)
     wait_until(lambda: jobs("--states=PENDING"))
-    ask("scontrol", "update", f"JobId={job}", "StartTime=now")
+    # A node refuses a job in the second in which its earlier start lost its credential.
+    ask("scontrol", "update", f"JobId={job}", "StartTime=now+2")
     clustered.write("go", "")
     wait_until(lambda: not jobs())
     assert summary(clustered.output)["runs"]["m"]["succeeded"] == 10
