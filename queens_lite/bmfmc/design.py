@@ -112,5 +112,9 @@ def representative(points: FloatArray, low: FloatArray, keep: IndexArray) -> Ite
 
 def _similarity(first: FloatArray, second: FloatArray) -> FloatArray:
     """Two length scales match the shape of the distribution, and a linear term its means."""
-    wide = np.exp(-0.5 * squared_distances(first, second))
-    return np.asarray(wide + (wide * wide) ** 2 + _LINEAR_WEIGHT * first @ second.T)
+    wide = squared_distances(first, second)
+    wide *= -0.5
+    narrow = np.square(np.exp(wide, out=wide))
+    wide += np.square(narrow, out=narrow)
+    wide += _LINEAR_WEIGHT * first @ second.T
+    return np.asarray(wide)

@@ -30,7 +30,7 @@ from queens_lite.system.threads import single_threaded
 DRAWS = 512
 _HELD_OUT_DRAWS = 2000
 _SHOWN_DRAWS, _SHOWN_SAMPLES = 64, 2000  # behind the diagnostics
-_PREDICTED_POINTS = 1 << 14
+_PREDICTED_POINTS = 1 << 11, 1 << 14  # the least and the most in one part
 
 
 class Fit:
@@ -173,7 +173,7 @@ class Fit:
         sites, columns = self._sites(inputs, low)
         size, tail, data = len(sites.inputs), (1 - credible_level) / 2, self._last.data
         count = 16 * int(np.clip(1600 / size**0.5, 3, DRAWS // 16))  # fewer for many points
-        step = _PREDICTED_POINTS if self._pointwise else size
+        step = int(np.clip(-(-size // 2), *_PREDICTED_POINTS)) if self._pointwise else size
         if columns is None:
             _ = self._emulators  # once, and not in every process
 

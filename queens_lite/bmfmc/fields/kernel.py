@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.optimize import minimize
 
 from queens_lite.bmfmc.fields.features import Features
 from queens_lite.bmfmc.regression import squared_distances
@@ -157,6 +156,8 @@ class KernelPrior:
         weight: float,
         start: FloatArray | None = None,
     ) -> FloatArray:
+        from scipy.optimize import minimize
+
         result = minimize(
             self.loss,
             np.zeros(self.root.shape[1]) if start is None else start,

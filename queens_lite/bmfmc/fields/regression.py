@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 from scipy.special import ndtri
 
 from queens_lite.bmfmc.fields.features import Features
@@ -169,6 +168,8 @@ def _stack(errors: FloatArray) -> FloatArray:
     Few runs make the weights with the least leave-one-out error noisy, so they are averaged with
     weights by each member's own error.
     """
+    from scipy.optimize import nnls
+
     columns = errors.reshape(len(errors), -1).T
     sizes = np.linalg.norm(columns, axis=0)
     if not sizes.all():
