@@ -83,7 +83,6 @@ class Options(BaseModel):
     model_config = ConfigDict(
         extra="forbid",
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         defer_build=True,
         protected_namespaces=(),
     )

@@ -7,7 +7,7 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_jso
 from queens_lite.parameters.computed import Computed
 from queens_lite.parameters.space import TYPES
 from queens_lite.plugins.options import Options
-from queens_lite.study.catalogue import catalogue
+from queens_lite.study.catalogue import catalogue, key_descriptions
 from queens_lite.study.definition import Study
 
 _SLOTS = {"driver": "drivers", "scheduler": "schedulers", "iterator": "iterators"}
@@ -28,6 +28,8 @@ class _WithShorthands(GenerateJsonSchema):
 
     def model_schema(self, schema: Any) -> JsonSchemaValue:
         plain = super().model_schema(schema)
+        for key, text in key_descriptions(schema["cls"]).items():
+            plain["properties"].get(key, {})["description"] = text
         validators = schema["cls"].__pydantic_decorators__.model_validators.values()
         if any(validator.info.mode == "before" for validator in validators):
             plain["type"] = ["object", "string", "array", "number"]
