@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 import yaml
 
@@ -83,11 +84,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--released", help="an interpreter that has the earlier release installed")
     parser.add_argument("--large", action="store_true", help="also the largest studies, ours alone")
+    parser.add_argument("--demo-only", action="store_true")
     options = parser.parse_args()
     compared = {"the demo": TOY, "10 outputs": toy("ten"), "1e6 samples": toy(num_samples=10**6)}
+    compared = {"the demo": TOY} if options.demo_only else compared
     for name, study in compared.items() if options.released else ():
-        ((before, old_memory, _),) = from_nothing(os.path.abspath(options.released), study)  # noqa: PTH100
-        (now, memory, _), (again, *_) = from_nothing(sys.executable, study, 2)
+        released = os.path.abspath(options.released)  # noqa: PTH100
+        # In turns, since the machine's speed drifts. Short studies feel that most.
+        turns = [
+            from_nothing(released, study) + from_nothing(sys.executable, study, 2)
+            for _ in range(7 if study is TOY else 1)
+        ]
+        (before, old_memory, _), (now, memory, _), (again, *_) = np.median(turns, axis=0)
         print(
             f"{name}: {now:.1f} s and {memory:.2f} GB against {before:.1f} s and {old_memory:.2f} "
             f"GB, {before / now:.2f} times as fast; a second run takes {again:.1f} s",

@@ -22,7 +22,6 @@ from queens_lite.store.lock import locked
 from queens_lite.store.paths import OutputFolder
 from queens_lite.study import Study, StudySource, load_study
 from queens_lite.system.processes import DISK_FULL
-from queens_lite.system.threads import numerics
 
 _log = logging.getLogger(__name__)
 
@@ -68,10 +67,7 @@ def execute(
                 history.judge_earlier(driver, study.layout, "accept")
                 or history.accept_latest_outdated()
             )
-        chores: list[Callable[[], object]] = [numerics, *([_prepare_report] * study.report)]
-        context = Context(
-            Invocation(study, output, store, progress, retry_failed, deadline, chores)
-        )
+        context = Context(Invocation(study, output, store, progress, retry_failed, deadline))
         results = conclude(context, study.iterator.run(context))
         context.cache.drop_unused()
         if study.report:
@@ -81,12 +77,6 @@ def execute(
         else:
             output.remove_report()
         return results
-
-
-def _prepare_report() -> None:
-    from queens_lite.report.saving import load_drawing
-
-    load_drawing()
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """What the models of one `run` share."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,8 +21,6 @@ class Invocation:
     retry_failed: bool = False
     deadline: float | None = None
     """The time after which the coordinator's own job may be ended."""
-    chores: list[Callable[[], object]] = field(default_factory=list)
-    """Optional work of a second or so, for a time when the coordinator would only wait."""
 
     def __post_init__(self) -> None:
         layout = self.study.layout

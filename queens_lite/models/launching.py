@@ -17,6 +17,7 @@ from queens_lite.models.tasks import BATCH_SECONDS, Batch, BatchResult, explaine
 from queens_lite.plugins.driver import ArrayDriver
 from queens_lite.plugins.scheduler import Scheduler, Workload
 from queens_lite.store import RunBlock, RunRecord, RunState
+from queens_lite.system.threads import numerics
 
 Deliveries = Generator[Sequence[RunRecord | RunBlock], None, None]
 """Finished runs. Asking for more confirms that the earlier ones are stored."""
@@ -82,9 +83,7 @@ class BatchQueue:
         slowest = max(self._seconds)
         return slowest if self._batch_size() == 1 else slowest + BATCH_SECONDS
 
-    def run(
-        self, scheduler: Scheduler, workload: Workload, chores: list[Callable[[], object]]
-    ) -> Deliveries:
+    def run(self, scheduler: Scheduler, workload: Workload) -> Deliveries:
         while self._waiting:
             if self._is_out_of_time():
                 raise OutOfTime
@@ -96,8 +95,8 @@ class BatchQueue:
                         self._settle(rows, result.records)
                         yield result.records
                     result.journal.unlink(missing_ok=True)
-                    if chores and self._workers_are_busy():
-                        chores.pop()()
+                    if self._workers_are_busy():
+                        numerics()  # The analysis will need it, and nobody waits now.
             if self._taken or self._finished == finished_before:
                 raise StudyFailed(f"{type(scheduler).__name__} ended without running its tasks.")
 

@@ -189,7 +189,7 @@ class Model:
             queue.expected_seconds,
             invocation.progress.wait_for,
         )
-        return queue.run(scheduler, workload, invocation.chores)
+        return queue.run(scheduler, workload)
 
     def _take_stock(self, seconds_per_run: float = 0) -> None:
         """Shows how far the model has come, and stops the study if too many runs have failed."""

@@ -25,7 +25,6 @@ from queens_lite.results.statistics_table import digits, statistic_rows
 from queens_lite.results.types import Outcome
 from queens_lite.statistics.estimates import Estimate
 from queens_lite.store.paths import OutputFolder
-from queens_lite.system import activity
 from queens_lite.system.files import replacing
 
 _EMBEDDED_BYTES = 4_000_000
@@ -38,8 +37,7 @@ def write_report(results: Outcome) -> Path:
     output = OutputFolder(results.folder)
     output.report.unlink(missing_ok=True)  # It would pass for that of these results.
     plots = list(draw_figures(results))
-    with activity.step("Drawing the figures"):
-        save_figures(plots, output.figures)
+    save_figures(plots, output.figures)
     study = yaml.safe_dump(
         results.provenance["study"], sort_keys=False, allow_unicode=True, default_flow_style=None
     )

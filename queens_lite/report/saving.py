@@ -2,18 +2,24 @@
 
 import dataclasses
 import hashlib
+import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
 
 from queens_lite.report.figures import Plot
+from queens_lite.report.style import canvas
 from queens_lite.system import activity
 from queens_lite.system.files import replacing
-from queens_lite.system.parallel import parallel_map
+from queens_lite.system.parallel import parallel_map, prepared_ahead
 
 _DOTS_PER_INCH = 200
+_Batch = tuple[list[Plot], dict[str, str], Path]
+"""The plots that are due, their marks by name, and their folder."""
 
 
 def save_figures(plots: list[Plot], folder: Path) -> None:
@@ -29,10 +35,40 @@ def save_figures(plots: list[Plot], folder: Path) -> None:
             file.unlink()
     if due := [plot for plot in plots if plot.name not in current]:
         folder.mkdir(exist_ok=True)
-        _draw(due, marks, folder)
+        _painter.get()((due, marks, folder))
 
 
-def load_drawing() -> None:
+def _draw(batch: _Batch) -> None:
+    plots, marks, folder = batch
+
+    def save(plot: Plot) -> None:
+        with (
+            replacing(folder / f"{plot.name}.pdf") as pdf,
+            replacing(folder / f"{plot.name}.png") as png,
+        ):
+            _write(plot, pdf, png, marks[plot.name])
+
+    with activity.step("Drawing the figures"):
+        _load_drawing()
+        for done, _ in enumerate(parallel_map(save, plots), 1):
+            activity.advance(done, len(plots))
+
+
+_painter: ContextVar[Callable[[_Batch], None]] = ContextVar("painter", default=_draw)
+
+
+@contextmanager
+def preparing_to_draw() -> Iterator[None]:
+    """Loads Matplotlib in a helper process, on a core that the study leaves idle."""
+    with prepared_ahead(_rehearse, _draw) as painter:
+        token = _painter.set(painter)
+        try:
+            yield
+        finally:
+            _painter.reset(token)
+
+
+def _load_drawing() -> None:
     """Takes most of a second, which is spent once for all cores."""
     import matplotlib.backends.backend_pdf  # noqa: F401
 
@@ -42,27 +78,26 @@ def load_drawing() -> None:
     families("")
 
 
-def _draw(plots: list[Plot], marks: dict[str, str], folder: Path) -> None:
+def _rehearse() -> None:
+    """Matplotlib loads more with its first figure."""
+    _write(Plot("", "", canvas, ()), Path(os.devnull), Path(os.devnull), "")
+
+
+def _write(plot: Plot, pdf: Path, png: Path, mark: str) -> None:
     import matplotlib
 
     from queens_lite.report.fonts import families
 
-    def save(plot: Plot) -> None:
-        text = "".join(leaf for leaf in _leaves(plot.arguments) if isinstance(leaf, str))
-        with matplotlib.rc_context(), warnings.catch_warnings(action="ignore"):
-            matplotlib.rcdefaults()  # The layout counts on them.
-            # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
-            matplotlib.rcParams.update({"font.family": families(text), "pdf.fonttype": 42})
-            figure = plot.figure
-            figure.set_layout_engine(None)  # Even an idle one makes `savefig` draw twice.
-            with replacing(folder / f"{plot.name}.pdf") as scratch:
-                figure.savefig(scratch, format="pdf", metadata={"CreationDate": None})
-            with replacing(folder / f"{plot.name}.png") as scratch, scratch.open("wb") as file:
-                figure.write_png(file, _DOTS_PER_INCH, marks[plot.name])
-
-    load_drawing()
-    for done, _ in enumerate(parallel_map(save, plots), 1):
-        activity.advance(done, len(plots))
+    text = "".join(leaf for leaf in _leaves(plot.arguments) if isinstance(leaf, str))
+    with matplotlib.rc_context(), warnings.catch_warnings(action="ignore"):
+        matplotlib.rcdefaults()  # The layout counts on them.
+        # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
+        matplotlib.rcParams.update({"font.family": families(text), "pdf.fonttype": 42})
+        figure = plot.figure
+        figure.set_layout_engine(None)  # Even an idle one makes `savefig` draw twice.
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        with png.open("wb") as file:
+            figure.write_png(file, _DOTS_PER_INCH, mark)
 
 
 def _has_mark(folder: Path, name: str, mark: str) -> bool:

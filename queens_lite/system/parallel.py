@@ -7,6 +7,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any, NoReturn, TypeVar
 
@@ -18,6 +19,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 _PR_SET_PDEATHSIG = 1
 _MOST_HELPERS = 16
+_HEAD_START_SECONDS = 0.5  # for the workers, which need the cores to start
 _own_cores: int | None = None
 """In a helper: its share of the cores, for the work that it hands on."""
 
@@ -27,11 +29,43 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> I
 
     Give each item its own seed, so that results do not depend on the number of cores.
     """
-    cores = _own_cores or min(available_cores(), _MOST_HELPERS)
-    count = min(cores, len(items)) if sys.platform == "linux" else 1
-    if count < 2:
+    if (count := min(cores := _cores(), len(items))) < 2:
         yield from map(function, items)
         return
+    with _helpers(count, cores // count, lambda place: function(items[place])) as helpers:
+        yield from _gather(helpers, range(len(items)))
+
+
+@contextmanager
+def prepared_ahead(
+    prepare: Callable[[], object], function: Callable[[Item], Result]
+) -> Iterator[Callable[[Item], Result]]:
+    """Gives `function`, as run by a helper that calls `prepare` while this process goes on.
+
+    The argument and the result are pickled. Without the helper, this process does the work.
+    """
+    if (cores := _cores()) < 2:
+        yield function
+        return
+
+    def call(item: Item) -> Result:
+        with suppress(OSError, StudyFailed):
+            result: Result = next(_gather(helpers, [item]))
+            return result
+        return function(item)
+
+    with _helpers(1, cores, function, prepare) as helpers:
+        yield call
+
+
+def _cores() -> int:
+    return _own_cores or (min(available_cores(), _MOST_HELPERS) if sys.platform == "linux" else 1)
+
+
+@contextmanager
+def _helpers(
+    count: int, cores: int, work: Callable[[Any], Any], prepare: Callable[[], object] | None = None
+) -> Iterator[dict[Connection, int]]:
     helpers: dict[Connection, int] = {}
     try:
         for _ in range(count):
@@ -40,10 +74,10 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> I
             with warnings.catch_warnings(action="ignore"):  # Helpers use no other thread's locks.
                 process = os.fork()
             if not process:
-                _serve(theirs, parent, cores // count, lambda place: function(items[place]))
+                _serve(theirs, parent, cores, work, prepare)
             theirs.close()
             helpers[ours] = process
-        yield from _gather(helpers, len(items))
+        yield helpers
     finally:
         for connection, process in helpers.items():
             connection.close()
@@ -51,14 +85,14 @@ def parallel_map(function: Callable[[Item], Result], items: Sequence[Item]) -> I
             os.waitpid(process, 0)
 
 
-def _gather(helpers: dict[Connection, int], total: int) -> Iterator[Any]:
-    idle, handed_out = list(helpers), 0
+def _gather(helpers: dict[Connection, int], items: Sequence[Any]) -> Iterator[Any]:
+    idle, handed_out, total = list(helpers), 0, len(items)
     done: dict[int, Any] = {}
     for wanted in range(total):
         while wanted not in done:
             # Helpers stay near the item that is awaited, so that few results wait in memory.
             while idle and handed_out < min(total, wanted + 4 * len(helpers)):
-                idle.pop().send(handed_out)
+                idle.pop().send((handed_out, items[handed_out]))
                 handed_out += 1
             for connection in wait(list(helpers)):
                 assert isinstance(connection, Connection)
@@ -80,16 +114,24 @@ def _gather(helpers: dict[Connection, int], total: int) -> Iterator[Any]:
         yield done.pop(wanted)
 
 
-def _serve(connection: Connection, parent: int, cores: int, work: Callable[[int], Any]) -> NoReturn:
+def _serve(
+    connection: Connection,
+    parent: int,
+    cores: int,
+    work: Callable[[Any], Any],
+    prepare: Callable[[], object] | None,
+) -> NoReturn:
     global _own_cores
     _own_cores = cores
     try:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent ends its helpers.
+        if prepare and os.getppid() == parent and not connection.poll(_HEAD_START_SECONDS):
+            prepare()
         with activity.watched(lambda line: connection.send(("progress", line))):
             while os.getppid() == parent:
-                place = connection.recv()
-                connection.send((place, work(place)))
+                place, item = connection.recv()
+                connection.send((place, work(item)))
     except Exception as error:
         error.add_note(traceback.format_exc())
         connection.send(("error", error))

@@ -2,10 +2,11 @@ import os
 import signal
 
 import pytest
+from support import is_running, wait_until
 
 from queens_lite import StudyFailed
 from queens_lite.system import activity, parallel
-from queens_lite.system.parallel import parallel_map
+from queens_lite.system.parallel import parallel_map, prepared_ahead
 
 
 @pytest.fixture(autouse=True)
@@ -45,3 +46,25 @@ def test_a_study_does_not_depend_on_the_number_of_cores(project, monkeypatch):
     assert [found.std for found in one.outputs.values()] == [
         f.std for f in several.outputs.values()
     ]
+
+
+def test_a_helper_prepares_while_its_caller_works(tmp_path):
+    def prepare():
+        (tmp_path / str(os.getpid())).touch()
+
+    with prepared_ahead(prepare, lambda number: (2 * number, os.getpid())) as call:
+        (mark,) = wait_until(lambda: list(tmp_path.iterdir()))
+        assert call(4) == (8, int(mark.name)) and int(mark.name) != os.getpid()
+    assert not is_running(mark.name)
+
+
+@pytest.mark.parametrize("mishap", [lambda: os.kill(os.getpid(), signal.SIGKILL), lambda: 1 / 0])
+def test_the_caller_does_the_work_of_a_helper_that_is_lost(mishap, tmp_path):
+    def prepare():
+        (tmp_path / str(os.getpid())).touch()
+        mishap()
+
+    with prepared_ahead(prepare, lambda _: os.getpid()) as call:
+        (mark,) = wait_until(lambda: list(tmp_path.iterdir()))
+        wait_until(lambda: not is_running(mark.name))
+        assert call(None) == os.getpid()
