@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from queens_lite.common.arrays import IndexArray
 from queens_lite.common.errors import RunFailed
 from queens_lite.common.inputs import Inputs
 from queens_lite.common.rows import RowIndex
@@ -64,19 +65,26 @@ def check_study(study: Study, output: OutputFolder, try_one: bool) -> Iterator[s
 
 
 def _stored_runs(study: Study, name: str, inputs: Inputs, output: OutputFolder) -> Iterator[str]:
-    wanted, read = RowIndex(inputs.values), np.zeros(len(inputs), bool)
+    wanted = RowIndex(inputs.values)
     with contextlib.closing(Store(output.store, only_to_look=True)) as store:
         history = History(store, origin_of(name, study.models[name].driver, study.layout))
         misgiven = history.judge_earlier(study.models[name].driver, study.layout, "look")
-        unfinished = Unfinished()
-        for rows, _ in history.results(wanted, unfinished):
-            read[rows[rows >= 0]] = True
-        found = read | np.isin(np.arange(len(inputs)), list(unfinished.kept))
-        mismatch = history.explain_mismatch(wanted, np.flatnonzero(~found))
-    yield f"{name}: the store holds {counted(int(found.sum()), 'run')} for these samples."
-    if unread := int((found & ~read).sum()):
-        yield f"{name}: these parsers have yet to read {unread} of them; --try reads the first."
+        read, unread = _stored_rows(history, wanted)
+        mismatch = history.explain_mismatch(
+            wanted, np.setdiff1d(np.arange(len(inputs)), np.r_[read, unread])
+        )
+    yield f"{name}: the store holds {counted(len(read) + len(unread), 'run')} for these samples."
+    if count := len(unread):
+        yield f"{name}: these parsers have yet to read {count} of them; --try reads the first."
     yield from filter(None, [misgiven, mismatch])
+
+
+def _stored_rows(history: History, wanted: RowIndex) -> tuple[IndexArray, IndexArray]:
+    """Those with a result, and those with a finished run that the parsers have yet to read."""
+    unfinished = Unfinished()
+    rows = np.concatenate([np.arange(0), *(r for r, _ in history.results(wanted, unfinished))])
+    read = np.unique(rows[rows >= 0])
+    return read, np.setdiff1d(np.array(list(unfinished.kept), np.intp), read)
 
 
 def _try_runs(study: Study, output: OutputFolder, planned: dict[str, int]) -> Iterator[str]:
@@ -84,6 +92,7 @@ def _try_runs(study: Study, output: OutputFolder, planned: dict[str, int]) -> It
     total = 0.0
     with opened_store(output) as store:
         context = Context(Invocation(study, output, store, Progress(study.name)))
+        context.notes_changes = False  # The dry context has named them.
         inputs = study.iterator.sample(context)
         # The model with the most runs is the cheapest one to find a shared mistake on.
         for name in sorted(study.used_models, key=lambda name: -planned.get(name, 0)):
@@ -91,14 +100,17 @@ def _try_runs(study: Study, output: OutputFolder, planned: dict[str, int]) -> It
             if isinstance(driver, LookupDriver):
                 continue
             in_arrays = isinstance(driver, ArrayDriver) and driver.takes_arrays()
-            trial = context.model(name).evaluate(inputs[:1])
+            # A run that is paid for already serves as well as a new one.
+            read, unread = _stored_rows(context.model(name).history, RowIndex(inputs.values))
+            first = inputs[[sample := int(np.r_[unread, read, 0][0])]]
+            trial = context.model(name).evaluate(first)
             if name in (getattr(study.iterator, key, None) for key in ("model", "high_fidelity")):
-                _try_questions(context, Points(inputs[:1], trial.outputs))
-            context.remember(f"tried/{name}", [0, inputs[:1].keys()[0].hex()])
+                _try_questions(context, Points(first, trial.outputs))
+            context.remember(f"tried/{name}", [sample, first.keys()[0].hex()])
             seconds = float(np.nan_to_num(trial.seconds[0]))
-            yield f"{name}: sample 0 gave {_described(trial)} in {duration(seconds)}."
+            yield f"{name}: sample {sample} gave {_described(trial)} in {duration(seconds)}."
             if isinstance(driver, FolderDriver) and (
-                folder := context.model(name).history.folder_of(inputs[:1])
+                folder := context.model(name).history.folder_of(first)
             ):
                 yield from _sources(driver, output.root / folder)
             if name in planned:

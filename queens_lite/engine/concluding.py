@@ -7,6 +7,7 @@ import numpy as np
 from queens_lite.common.arrays import FloatArray
 from queens_lite.common.errors import StudyFailed
 from queens_lite.common.inputs import Inputs
+from queens_lite.common.outputs import FieldGrid
 from queens_lite.common.text import suggestion
 from queens_lite.engine.context import Context
 from queens_lite.engine.provenance import described_inputs, provenance
@@ -16,6 +17,7 @@ from queens_lite.results import fields, files
 from queens_lite.results.overview import overview
 from queens_lite.results.types import ModelCost
 from queens_lite.statistics.answers import Answers
+from queens_lite.store import Geometry
 from queens_lite.system import activity, archive
 
 _FAILURES_KEPT = 1000
@@ -40,7 +42,7 @@ def conclude(context: Context, findings: Findings) -> Results:
         for name, values in answers.predictions.items()
         if not findings.diagnostics and answers.is_sample
     }
-    geometries = {n: g for n in answers.fields if (g := ledgers[answers.model].outputs[n])}
+    geometries = {name: _geometry(context, answers, name) for name in answers.fields}
     models_warnings = [warning for model in context.models.values() for warning in model.conclude()]
     results = Results(
         folder=output.root,
@@ -89,7 +91,15 @@ def conclude(context: Context, findings: Findings) -> Results:
         else:
             archive.save(output.fit, findings._fit)
         files.write_results(results, failures)
+    _ = results._files
     return results
+
+
+def _geometry(context: Context, answers: Answers, name: str) -> Geometry:
+    """Where only a table of existing runs gave the field, its points count from 0."""
+    numbers = np.arange(float(len(answers.fields[name].mean.estimate)))
+    own = context.model(answers.model).ledger.outputs.get(name)
+    return own or Geometry(FieldGrid(numbers[:, None], ("x",)))
 
 
 def _at_all(rows: FloatArray, answers: Answers, count: int) -> FloatArray:

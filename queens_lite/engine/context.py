@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from queens_lite.common.arrays import FloatArray
+from queens_lite.common.arrays import FloatArray, IndexArray
 from queens_lite.common.digests import digest
 from queens_lite.common.errors import InputError, RunFailed
 from queens_lite.common.inputs import Inputs
 from queens_lite.common.limits import MAX_SAMPLE_VALUES, MAX_SAMPLES
+from queens_lite.common.rows import RowIndex
 from queens_lite.engine.cache import Cache, Result
 from queens_lite.models.invocation import Invocation
 from queens_lite.models.lookup import LookupModel
 from queens_lite.models.model import Model
-from queens_lite.models.reuse import differences
+from queens_lite.models.reuse import History, differences, origin_of
 from queens_lite.plugins.driver import LookupDriver, Run
 from queens_lite.plugins.iterator import Sampling, Statistics
 from queens_lite.plugins.options import Problem
@@ -40,6 +41,7 @@ class Context:
         self.models: dict[str, Model] = {}
         self.warnings: list[str] = []
         self.evenness = "random"
+        self.notes_changes = True
         self.cache = Cache(invocation.output.cache)
 
     @property
@@ -77,9 +79,23 @@ class Context:
         if len(inputs) > len(before) or not self.models:
             self.invocation.drawn = inputs
             self._check_models(inputs, available)
-        if not self.models:
+        if self.notes_changes and not self.models:
             self._note_changed_inputs(sampling)
         return inputs
+
+    def samples_with_runs(self, model: str, sampling: Sampling, size: int | None) -> IndexArray:
+        layout, driver = self._study.layout, self._study.models[model].driver
+        if self._study.samples:
+            values = self._study.space.completed(self._study.samples.content[1])
+        elif columns := len(layout.column_names):
+            key = self._draws_key(sampling, size)
+            values = np.empty((self._store.count_draws(key, columns), columns))
+            self._store.restore_draws(key, values)
+        else:
+            return np.arange(0)
+        stored = History(self._store, origin_of(model, driver, layout)).successful_inputs(driver)
+        rows = np.concatenate([np.arange(0), *map(RowIndex(values).find, stored)])
+        return np.unique(rows[rows >= 0])
 
     def add_samples(self, values: Mapping[str, Any]) -> Inputs:
         space = self._study.space
@@ -130,12 +146,7 @@ class Context:
                 f"{MAX_SAMPLE_VALUES:,} values. Lower it, or use fewer field points.",
             )
         is_hypercube = sampling == "latin_hypercube"
-        size = count if is_hypercube and not keep_earlier else None
-        definitions = space.fingerprint()
-        random = [[name, definitions.get(name)] for name in [*space.random, "correlation"]]
-        if space.computed:  # Their columns lie among the others, and follow the constants too.
-            random = [[name, part] for name, part in definitions.items()]
-        key = digest([random, self.seed, sampling, size])
+        key = self._draws_key(sampling, None if keep_earlier else count)
 
         def make_rest(stored: int) -> FloatArray:
             if is_hypercube:
@@ -143,11 +154,21 @@ class Context:
             return space.draw(count, sampling, self.seed)[stored:]
 
         ends = self._store.recall(f"hypercubes/{key}") or []
-        values = self._stored_rows(key, (count, columns), make_rest)
-        if is_hypercube and count > max(ends, default=0):
+        if is_hypercube and count >= self._store.count_draws(key, columns) and count not in ends:
             self._store.remember(f"hypercubes/{key}", ends := [*ends, count])
         self.evenness = sampling if count in ends or not is_hypercube else "random"
-        return values
+        return self._stored_rows(key, (count, columns), make_rest)
+
+    def _draws_key(self, sampling: Sampling, size: int | None) -> str:
+        """With a `size`, a Latin hypercube is one of its own, and else one that grows."""
+        space = self._study.space
+        definitions = space.fingerprint()
+        random = [[name, definitions.get(name)] for name in [*space.random, "correlation"]]
+        if space.computed:  # Their columns lie among the others, and follow the constants too.
+            random = [[name, part] for name, part in definitions.items()]
+        return digest(
+            [random, self.seed, sampling, size if sampling == "latin_hypercube" else None]
+        )
 
     def _check_models(self, inputs: Inputs, available: int) -> None:
         """Finds what would fail every run, such as a template's unknown name, before any starts."""
@@ -182,9 +203,20 @@ class Context:
                 "The inputs differ from last time: %s. Stored runs are kept, and are reused "
                 "wherever a sample's inputs are the same.%s",
                 differences(before, now),
-                _OFFER_EXISTING if getattr(self._study.iterator, "existing", "") is None else "",
+                _OFFER_EXISTING if self._could_use_existing(before, now) else "",
             )
         self._store.remember("inputs", now)
+
+    def _could_use_existing(self, before: dict[str, str], now: dict[str, str]) -> bool:
+        """Earlier runs tell nothing of a new input, or of another value of a constant."""
+        iterator, variables = self._study.iterator, self._study.layout.variables
+        constants = [f"parameter {v.name}" for v in variables if v.constant is not None]
+        return (
+            getattr(iterator, "existing", "") is None
+            and not getattr(iterator, "chain", None)
+            and before.keys() ^ now.keys() <= {"parameter correlation"}
+            and all(before[name] == now[name] for name in constants)
+        )
 
     def model(self, name: str) -> Model:
         if not len(self.invocation.drawn):

@@ -36,12 +36,10 @@ class Results(Outcome):
     def _predictor(self) -> "Predictor":
         from queens_lite.iterators.bmfmc.prediction import Predictor
 
-        if not (path := OutputFolder(self.folder).fit).exists():
-            raise InputError(
-                f"There is no {path}. Only a `bmfmc` study can predict. If this is one, run it "
-                "again, which repeats no run."
-            )
-        predictor: Predictor = archive.load(path, Predictor)
+        source = self._files["fit"].source(
+            "Only a `bmfmc` study can predict. If this is one, run it again, which repeats no run."
+        )
+        predictor: Predictor = archive.load(source, Predictor)  # type: ignore[arg-type]
         return predictor
 
     def predict(self, inputs: Mapping[str, Any], low: Any = None) -> "pandas.DataFrame":
@@ -105,6 +103,7 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
             }
             results: Results = decode(Results, content | {"folder": root}, large)
             results.diagnostics.update(foreign)
+            _ = results._files
             return results
     except (ValueError, OSError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is damaged ({error}). Run the study again to write it.") from None

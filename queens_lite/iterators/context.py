@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
 
-from queens_lite.common.arrays import FloatArray
+from queens_lite.common.arrays import FloatArray, IndexArray
 from queens_lite.common.inputs import Inputs
 from queens_lite.models.model import Model
-from queens_lite.plugins.iterator import StudyContext
+from queens_lite.plugins.iterator import Sampling, StudyContext
 from queens_lite.study import Study
 
 Result = TypeVar("Result")
@@ -18,6 +18,12 @@ class FullContext(StudyContext, Protocol):
     """The sampling that the samples so far follow in full: "random" for part of a hypercube."""
 
     def model(self, name: str) -> Model: ...
+
+    def samples_with_runs(self, model: str, sampling: Sampling, size: int | None) -> IndexArray:
+        """The numbers of the samples at which the store has a successful run, without drawing.
+
+        `size` picks one among Latin hypercubes that were drawn without `keep_earlier`.
+        """
 
     def add_rows(self, values: FloatArray) -> Inputs: ...
 

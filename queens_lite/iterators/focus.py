@@ -1,7 +1,7 @@
 """`focus`: runs that go where one event is decided."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,16 @@ from queens_lite.statistics.estimates import Estimate
 from queens_lite.system import activity
 from queens_lite.system.threads import single_threaded
 
-PLAIN_SHARE = 0.2
+_PLAIN_SHARE = 0.2
 """Of the samples, for all other statistics."""
 LEAST_SAMPLES = 1000
 _STAGES = 10
 _SEARCHING_SHARE = 0.59
 _LEAST_STAGE = 50
 _FEW_POINTS = 20
+_NOTABLE_SHARE = 0.2
+_AS_RARE = 3
+"""The stages aim less at where runs fail, so points there weigh up to this many times more."""
 # By the share of the cheap runs that is spent, the share of the expensive ones that is due.
 _SCHEDULE = ((0.29, 0.2), (0.39, 0.45), (0.49, 0.7), (0.69, 1.0))
 Teacher = Callable[[Points], Outputs]
@@ -43,7 +46,23 @@ def plain_samples(study: FullContext, event: str | None, num_samples: int | None
         raise study.refusal("focus", "it needs random `parameters` to draw from.")
     if num_samples is None or num_samples < LEAST_SAMPLES:
         raise study.refusal("focus", f"it needs num_samples of {LEAST_SAMPLES:,} or more.")
-    return round(PLAIN_SHARE * num_samples)
+    return _plain(num_samples)
+
+
+def _plain(num_samples: int) -> int:
+    return round(_PLAIN_SHARE * num_samples)
+
+
+def _note(study: FullContext, event: str, model: str) -> str:
+    """Stages aim at one model's event, along the inputs in their order."""
+    inputs = list(study.definition.space.fingerprint().items())
+    return f"focus/{digest([event, inputs, study.seed, study.model(model).history.lineage])}"
+
+
+def picked_keys(study: FullContext, event: str | None, model: str) -> list[str]:
+    """Of the inputs that were chosen for expensive runs on this event."""
+    stored = study.recall(_note(study, event, model)) if event else None
+    return stored["keys"] if stored else []
 
 
 @dataclass(frozen=True)
@@ -60,12 +79,15 @@ class _Stage:
 class Focus:
     """Its stages and its choice of expensive runs are stored before they run, and only grow."""
 
-    def __init__(self, study: FullContext, event: str, runner: Runner, samples: Points) -> None:
+    def __init__(
+        self, study: FullContext, event: str, model: str, runner: Runner, samples: Points
+    ) -> None:
         self._study, self.event, self._runner = study, event, runner
         self._condition = study.definition.questions.events[event]
         space = study.definition.space
-        self._note = f"focus/{digest([event, space.fingerprint(), study.seed])}"
-        self._stored: dict[str, list[Any]] = study.recall(self._note) or {"stages": [], "picks": []}
+        self._note = _note(study, event, model)
+        nothing: dict[str, list[Any]] = {"stages": [], "picks": [], "keys": []}
+        self._stored: dict[str, list[Any]] = study.recall(self._note) or nothing
         self._stages: list[_Stage] = []
         self._scores = np.empty((0, sum(space.dimensions.values())))
         self.succeeded: BoolArray = np.empty(0, bool)
@@ -73,13 +95,18 @@ class Focus:
         self._picks: list[int] = []
         """Among all of its points, failed ones included."""
 
-    def run(self, num_cheap: int, num_expensive: int, teach: Teacher) -> Outputs:
+    def run(self, num_samples: int, num_expensive: int, teach: Teacher, kept: int = 0) -> Outputs:
+        """`num_samples` counts the plain ones too, and `num_expensive` only the focused runs.
+
+        Beyond that, up to `kept` expensive runs that were chosen before stay in use.
+        """
+        num_cheap = num_samples - _plain(num_samples)
         for entry in self._stored["stages"]:
             if len(self._scores) + (stage := decode(_Stage, entry)).size > num_cheap:
                 break
             self._run_stage(stage)
         stored = [pick for pick in self._stored["picks"] if pick < len(self._scores)]
-        self._picks = [pick for pick in stored if self.succeeded[pick]][:num_expensive]
+        self._picks = [pick for pick in stored if self.succeeded[pick]][: max(num_expensive, kept)]
         outputs = teach(self._picked())
         while True:
             left = num_cheap - len(self._scores)
@@ -89,7 +116,7 @@ class Focus:
                 self._pick(outputs, due - len(self._picks))
                 outputs = teach(self._picked())
             elif left >= _LEAST_STAGE:
-                aimed = sum(s.size for s in self._stages if s.condition == self._condition.text)
+                aimed = sum(s.size for s in self._stages if s.condition == self._condition.meaning)
                 counts = aimed >= _SEARCHING_SHARE * (aimed + left)
                 self._add_stage(outputs, min(left, -(-num_cheap // _STAGES)), counts)
             else:
@@ -122,7 +149,7 @@ class Focus:
                 margins, gaps = self._margins(outputs, 32)
                 searching = [n for n, stage in enumerate(self._stages) if not stage.counts]
                 own, weights = self._weighted(searching)
-                latest = self._stage_numbers()[own] == searching[-1]
+                latest = self._stage_numbers()[self.succeeded][own] == searching[-1]
                 proposal = importance.next_proposal(
                     self._scores[self.succeeded][own],
                     weights,
@@ -131,10 +158,10 @@ class Focus:
                     latest | ~latest.any(),
                     np.random.default_rng([self._study.seed, 6, len(self._stages)]),
                 )
-        stage = _Stage(proposal, size, self._condition.text, counts)
+        stage = _Stage(proposal, size, self._condition.meaning, counts)
         # What a larger study had stored after this place belongs to other points.
         picks = [pick for pick in self._stored["picks"] if pick < len(self._scores)]
-        self._stored = {"stages": encode([*self._stages, stage]), "picks": picks}
+        self._stored |= {"stages": encode([*self._stages, stage]), "picks": picks}
         self._study.remember(self._note, self._stored)
         self._run_stage(stage)
 
@@ -151,6 +178,7 @@ class Focus:
                 count,
             )
         self._picks += places[rows].tolist()
+        self._stored["keys"] += [key.hex() for key in self.points.inputs[rows].keys()]  # noqa: SIM118
         self._stored["picks"] = list(dict.fromkeys([*self._picks, *self._stored["picks"]]))
         self._study.remember(self._note, self._stored)
 
@@ -159,13 +187,17 @@ class Focus:
 
     def _stage_numbers(self) -> IndexArray:
         sizes = [stage.size for stage in self._stages]
-        return np.repeat(np.arange(len(sizes)), sizes)[self.succeeded]
+        return np.repeat(np.arange(len(sizes)), sizes)
 
     def _weighted(self, numbers: Sequence[int]) -> tuple[BoolArray, FloatArray]:
         """Which points are from these stages, and the logarithms of their weights."""
-        own, stages = np.isin(self._stage_numbers(), numbers), [self._stages[n] for n in numbers]
+        own = np.isin(self._stage_numbers(), numbers)[self.succeeded]
+        return own, self._log_weights(self._scores[self.succeeded][own], numbers)
+
+    def _log_weights(self, scores: FloatArray, numbers: Sequence[int]) -> FloatArray:
+        stages = [self._stages[number] for number in numbers]
         proposals, sizes = [stage.proposal for stage in stages], [stage.size for stage in stages]
-        return own, importance.log_weights(self._scores[self.succeeded][own], proposals, sizes)
+        return importance.log_weights(scores, proposals, sizes)
 
     def _margins(self, outputs: Outputs, most: int) -> tuple[FloatArray, FloatArray]:
         """Draws [draw, point] of the event's margin, and the mean gaps [comparison, point]."""
@@ -190,7 +222,7 @@ class Focus:
     def conclude(self, outputs: Outputs) -> tuple[Estimate, list[str]]:
         """The event's probability, and warnings."""
         counting = [number for number, stage in enumerate(self._stages) if stage.counts]
-        own, weights = self._weighted(counting or range(len(self._stages)))
+        own, weights = self._weighted(counting := counting or list(range(len(self._stages))))
         points = self.points[own]
         count = outputs.affordable_draws([self.event], points, 256)
         hits = outputs.values([self.event], points, count)[self.event] == 1
@@ -199,12 +231,35 @@ class Focus:
             margins = self._margins(outputs, 32)[0][:, own].clip(max=0)
         level, rng = self._study.statistics.credible_level, np.random.default_rng(self._study.seed)
         estimate, worth = importance.weighted_probability(weights, margins, level, rng)
-        warnings = []
-        if worth < _FEW_POINTS:
-            aimed_at = self._stages[-1].condition
-            cause = "" if aimed_at == self._condition.text else f" They were aimed at {aimed_at}."
+        warnings, aims = [], [self._stages[number].condition for number in counting]
+        if self._condition.meaning not in aims:
             warnings.append(
-                f"{self.event}: Few of the focused samples lie in this event, so its interval "
-                f"may be too narrow.{cause} Raise num_samples to add runs that aim at it."
+                f"The focused samples were aimed at {aims[-1]}, so a part of this event that lies "
+                "elsewhere can be missed. Raise num_samples to add runs that aim at it."
             )
-        return estimate, warnings
+        if worth < _FEW_POINTS:
+            warnings.append(
+                "Few of the focused samples lie in this event, so its interval may be too narrow. "
+                "Raise num_samples to add runs that aim at it."
+            )
+        unknown = self._failed_probability(counting, weights[hits.any(axis=0)])
+        if unknown > _NOTABLE_SHARE * estimate.estimate:
+            warnings.append(
+                f"Runs failed at focused samples that hold a probability of {unknown:.2g}. The "
+                "estimate counts them as outside this event, and the upper end of its interval "
+                "as inside. See failures.csv."
+            )
+        estimate = replace(estimate, upper=min(1.0, estimate.upper + unknown))
+        return estimate, [f"{self.event}: {warning}" for warning in warnings]
+
+    def _failed_probability(self, numbers: list[int], within: FloatArray) -> float:
+        """Of the failed points that are as rare as those in the event, which weigh `within`.
+
+        Failures among the common inputs would swamp a small probability, and tell nothing of it.
+        """
+        failed = np.isin(self._stage_numbers(), numbers) & ~self.succeeded
+        if not failed.any():
+            return 0.0
+        weights = self._log_weights(self._scores[failed], numbers)
+        limit = within.max() + np.log(_AS_RARE) if len(within) else np.inf
+        return float(np.exp(weights[weights <= limit]).sum())

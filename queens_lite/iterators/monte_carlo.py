@@ -41,8 +41,8 @@ class MonteCarloIterator(SamplingOptions):
         samples, outputs = as_run(context, self.model, inputs)
         focus = None
         if self.focus and self.num_samples:
-            focus = Focus(context, self.focus, runner, samples)
-            focus.run(self.num_samples - len(inputs), 0, lambda _: outputs)
+            focus = Focus(context, self.focus, self.model, runner, samples)
+            focus.run(self.num_samples, 0, lambda _: outputs)
         design = PickFreeze.run(context, self.sensitivity, runner)
         return conclude(Answers(self.model), outputs, samples, design, focus)
 

@@ -31,9 +31,16 @@ class SamplingOptions(Iterator):
         context = full(study)
         check_questions(context, declared_outputs(context, model))
         self._runs_for_indices = PickFreeze.size(context, self.sensitivity)
-        return study.sample(
-            plain_samples(context, self.focus, count), self.sampling, keep_earlier=keep_earlier
-        )
+        plain = plain_samples(context, self.focus, count)
+        if self.focus and count and plain:
+            # Samples that a plain study has run on stay in use.
+            size = None if keep_earlier else count
+            for name in context.definition.used_models:
+                rows = context.samples_with_runs(name, self.sampling, size)
+                plain = max(plain, int(rows[rows < count].max(initial=-1)) + 1)
+                if len(rows) and size and self.sampling == "latin_hypercube":
+                    plain = count
+        return study.sample(plain, self.sampling, keep_earlier=keep_earlier)
 
     def sampled_runs(self, num_samples: int) -> int:
         return (self.num_samples or num_samples) + self._runs_for_indices

@@ -130,8 +130,7 @@ class Outputs:
 def check_questions(study: FullContext, outputs: list[str] | None) -> None:
     """Refuses a derived output or an event that names what the study lacks, once that is known."""
     definition = study.definition
-    inputs = [variable.name for variable in definition.layout.variables]
-    if outputs is not None and (problems := definition.questions.problems(inputs, outputs)):
+    if problems := definition.questions.problems(definition.layout, outputs):
         raise definition.document.error(problems)
 
 

@@ -59,6 +59,14 @@ class LookupModel(Model):
         values[np.isinf(values).any(axis=1)] = np.inf
         return values, seconds
 
+    def stored_inputs(self) -> FloatArray:
+        """Only those that it can still look up: the samples, and the runs done by hand."""
+        values, drawn = super().stored_inputs(), self.invocation.drawn
+        supplied = self.invocation.store.recall(f"supplied/{self.name}") or {}
+        keys = Inputs(drawn.layout, values, np.arange(len(values))).keys()
+        by_hand = np.array([key.hex() in supplied for key in keys], bool)
+        return np.asarray(values[by_hand | (RowIndex(drawn.values).find(values) >= 0)])
+
     def _settle(self, inputs: Inputs) -> Sheet:
         """The table is the truth. The store only keeps a record of what is new or edited in it."""
         values, seconds = self._look_up(inputs)

@@ -54,6 +54,8 @@ class Model:
         self._stop_note = f"stopped/{name}"
         self._stopped_before = bool(invocation.store.recall(self._stop_note))
         self._num_stale = 0
+        self.expected_runs = 0
+        """How many will be asked for at least. Early failures count as a share of these."""
         driver, layout = self.definition.driver, invocation.study.layout
         if message := self.history.judge_earlier(driver, layout, "repeat"):
             _log.warning(message)
@@ -79,7 +81,8 @@ class Model:
 
     def stored_inputs(self) -> FloatArray:
         """The distinct inputs of its successful runs in the store."""
-        rows = np.vstack([self.invocation.drawn.values[:0], *self.history.successful_inputs()])
+        stored = self.history.successful_inputs(self.definition.driver)
+        rows = np.vstack([self.invocation.drawn.values[:0], *stored])
         return rows[np.unique(RowIndex(rows).first)]
 
     def _settle(self, inputs: Inputs) -> Sheet:
@@ -199,7 +202,7 @@ class Model:
         self.invocation.progress.advance(
             self.name, ModelProgress(asked, succeeded, failed, first), seconds_per_run
         )
-        if why := failures.reason_to_stop(failed, succeeded, asked, limit):
+        if why := failures.reason_to_stop(failed, succeeded, max(asked, self.expected_runs), limit):
             self.invocation.store.remember(self._stop_note, True)
             raise StudyFailed(
                 f"Model '{self.name}' stopped the study: {why}.\n"

@@ -15,7 +15,7 @@ from queens_lite.common.rows import RowIndex
 from queens_lite.common.text import counted, listed
 from queens_lite.models.outputs import with_outputs
 from queens_lite.models.tasks import TIDIED_MARK, explained
-from queens_lite.plugins.driver import Driver, FolderDriver, Run
+from queens_lite.plugins.driver import Driver, FolderDriver, LookupDriver, Run
 from queens_lite.store import Origin, RunBlock, RunRecord, RunState, Store
 from queens_lite.store.records import stacked
 from queens_lite.system import activity
@@ -69,6 +69,11 @@ class History:
 
     def _accepted(self, recipe: dict[str, str]) -> list[str]:
         return [digest(recipe), *(self.store.recall(f"accepted/{digest(recipe)}") or [])]
+
+    @property
+    def lineage(self) -> str:
+        """A fingerprint of the model that stays the same when a change is accepted."""
+        return self._accepted(self.origin.recipe)[-1]
 
     def _matching(self) -> list[Origin]:
         """The best match first: today's recipe before accepted ones, and the same name first."""
@@ -193,10 +198,12 @@ class History:
         ]
         return found[-1] if found else None
 
-    def successful_inputs(self) -> Iterator[FloatArray]:
+    def successful_inputs(self, driver: Driver) -> Iterator[FloatArray]:
         """Those of all stored runs that count for this model, wherever they lie."""
         for origin in self._matching():
-            yield from self._finished(origin, RunState.SUCCEEDED)
+            # A recipe does not tell one table from another.
+            if origin.model == self.origin.model or not isinstance(driver, LookupDriver):
+                yield from self._finished(origin, RunState.SUCCEEDED)
 
     def accept_latest_outdated(self) -> str:
         """Counts the runs of the model's previous recipe as its own from now on."""

@@ -65,8 +65,11 @@ class Batch:
         return RunRecord(int(self.inputs.samples[row]), self.keys[row], inputs, RunState.FAILED)
 
     def _run(self, row: int) -> RunRecord:
+        seconds = 0.0
         for _ in range(1 + self.retries):
-            if (record := self._attempt(row)).state == RunState.SUCCEEDED:
+            record = self._attempt(row)
+            record = record._replace(seconds=(seconds := seconds + (record.seconds or 0)))
+            if record.state == RunState.SUCCEEDED:
                 break
         journal.append(self.journal, record)
         if record.state == RunState.SUCCEEDED and record.folder:

@@ -5,13 +5,14 @@ import functools
 import itertools
 import operator
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from queens_lite.common.arrays import FloatArray
-from queens_lite.common.text import suggestion
+from queens_lite.common.inputs import Variable
+from queens_lite.common.text import listed, suggestion
 
 Variables = Mapping[str, Any]
 """Arrays that broadcast. Where there are fields, their points lie along the last axis."""
@@ -46,6 +47,8 @@ _REDUCTIONS: dict[str, Callable[..., Any]] = {
 _PAIRWISE = {"min": np.minimum, "max": np.maximum}
 _WORD = re.compile(r"""'[^']*'|"[^"]*"|`([^`]+)`|(?<![\w.])([^\W\d]\w*)""")
 _MOST_NODES = 5000
+_UNDEFINED = 0.5
+"""Between false and true, so that `x > 0 and log(x) > 1` is false where x is negative."""
 
 
 class Expression:
@@ -77,6 +80,22 @@ class Expression:
             hint = " Join conditions with `and`, `or` and `not`, in lower case."
             hint = hint if re.search(r"\b(AND|OR|NOT)\b|&&|\|\|", text) else ""
             raise ValueError(f"cannot read the expression {text[:80]!r}.{hint}") from None
+
+    @property
+    def meaning(self) -> str:
+        """Its text with the definitions written out, whatever the spacing."""
+        return ast.unparse(self._tree)
+
+    def check_words(self, inputs: Iterable[Variable]) -> None:
+        """Refuses a comparison that a mistyped word would make false at every sample."""
+        by_name = {variable.name: variable for variable in inputs}
+        for name, value in _equalities(self._tree):
+            variable = by_name.get(name, Variable(name))
+            if variable.labels and value not in variable.labels:
+                raise ValueError(f"{name} is one of {listed(map(repr, variable.labels))}.")
+            is_word = variable.labels or isinstance(variable.constant, str)
+            if isinstance(value, str) and not is_word:
+                raise ValueError(f"{name} is a number, and {value!r} a word. Remove the quotes.")
 
     def check_names(self, known: list[str]) -> None:
         for name in (name for name in self.names if name not in (*known, "pi")):
@@ -129,6 +148,15 @@ def _names(node: ast.AST) -> Iterator[str]:
         yield from _names(child)
 
 
+def _equalities(tree: ast.expr) -> Iterator[tuple[str, Any]]:
+    for node in ast.walk(tree):
+        match node:
+            case ast.Compare(ops=[ast.Eq() | ast.NotEq()], comparators=[right]):
+                for one, other in itertools.permutations([node.left, right]):
+                    if isinstance(one, ast.Name) and isinstance(other, ast.Constant):
+                        yield one.id, other.value
+
+
 def _is_condition(node: ast.expr) -> bool:
     is_negation = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
     return is_negation or isinstance(node, ast.Compare | ast.BoolOp)
@@ -163,7 +191,8 @@ def _value(node: ast.expr, variables: Variables) -> Any:
                 )
             return field[..., [point]] if field.size else field
         case _ if _is_condition(node):
-            return _combined(node, variables, _truth, lambda truth: 1 - truth)
+            truth = _combined(node, variables, _truth, lambda truth: 1 - truth)
+            return np.where(truth == _UNDEFINED, np.nan, truth)
     raise ValueError(f"'{ast.unparse(node)}' is not allowed. Use + - * / ** and functions.")
 
 
@@ -219,7 +248,7 @@ def _combined(
 
 def _truth(kind: type, left: Any, right: Any) -> Any:
     is_undefined = (left != left) | (right != right)
-    return np.where(is_undefined, np.nan, _COMPARISONS[kind](left, right))
+    return np.where(is_undefined, _UNDEFINED, _COMPARISONS[kind](left, right))
 
 
 def _margin(node: ast.expr, variables: Variables, scaled: Callable[[Any], Any]) -> FloatArray:

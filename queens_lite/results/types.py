@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from queens_lite.common.arrays import FloatArray
-from queens_lite.common.errors import InputError
 from queens_lite.common.outputs import FieldGrid
 from queens_lite.common.text import listed
+from queens_lite.results.held import HeldFile
 from queens_lite.statistics.answers import Sensitivity
 from queens_lite.statistics.estimates import Convergence, Distribution, Estimate
 from queens_lite.statistics.fields import FieldDistribution
@@ -108,25 +108,31 @@ class Outcome:
     """False for runs at given points, whose statistics mean nothing."""
 
     @cached_property
+    def _files(self) -> dict[str, HeldFile]:
+        """First used once they are written, so that they belong to these results."""
+        output = OutputFolder(self.folder)
+        paths = {"samples": output.samples, "predictions": output.predictions, "fit": output.fit}
+        return {name: HeldFile(path) for name, path in paths.items()}
+
+    @cached_property
     def samples(self) -> "pandas.DataFrame":
         """samples.csv, with exact values."""
-        return _frame(OutputFolder(self.folder).samples)
+        return _frame(self._files["samples"])
 
     @cached_property
     def predictions(self) -> "pandas.DataFrame":
         """predictions.csv: each scalar output at each sample, with its interval."""
-        return _frame(OutputFolder(self.folder).predictions)
+        return _frame(self._files["predictions"])
 
     def __repr__(self) -> str:
         return f"<Results of {self.name} in {self.folder}: {listed([*self.outputs, *self.fields])}>"
 
 
-def _frame(path: Path) -> "pandas.DataFrame":
+def _frame(file: HeldFile) -> "pandas.DataFrame":
     import pandas
 
-    if not path.exists():
-        raise InputError(f"There is no {path}. Run the study again, which repeats no run.")
+    source = file.source("Run the study again, which repeats no run.")
     # From 3.1 on, pandas reads exactly by default and deprecates the option.
     is_exact = tuple(map(int, pandas.__version__.split(".")[:2])) >= (3, 1)
     precision = {} if is_exact else {"float_precision": "round_trip"}
-    return pandas.read_csv(path, keep_default_na=False, na_values=[""], **precision)
+    return pandas.read_csv(source, keep_default_na=False, na_values=[""], **precision)

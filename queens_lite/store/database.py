@@ -230,11 +230,19 @@ class Store:
             yield RunBlock(samples, inputs, outputs, seconds, geometries)
 
     def copy_draws(self, path: Path) -> None:
-        """Takes over those of another store, in any format."""
+        """Takes over those of another store in any format, and its note of the last inputs."""
         with closing(sqlite3.connect(path, timeout=60)) as other, suppress(sqlite3.DatabaseError):
             self._database.executemany(
                 "INSERT INTO draws VALUES (?,?,?)", other.execute("SELECT * FROM draws")
             )
+            self._database.executemany(
+                "INSERT INTO notes VALUES (?,?)",
+                other.execute("SELECT * FROM notes WHERE key = 'inputs'"),
+            )
+
+    def count_draws(self, key: str, columns: int) -> int:
+        query = "SELECT ifnull(sum(length(inputs)), 0) FROM draws WHERE key = ?"
+        return int(self._database.execute(query, (key,)).fetchone()[0]) // (8 * columns)
 
     def restore_draws(self, key: str, values: FloatArray) -> int:
         """Fills the first rows with those drawn before under this key, and returns how many."""

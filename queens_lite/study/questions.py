@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from queens_lite.common.inputs import Layout
 from queens_lite.parameters.computed import in_order
 from queens_lite.parameters.expressions import Expression
 from queens_lite.plugins.options import KeyPath, Problem, refusal
@@ -47,16 +48,18 @@ class Questions:
     def problem(self, name: str, message: str) -> Problem:
         return self.paths(self.derived, self.events)[name], message
 
-    def problems(self, inputs: list[str], outputs: list[str]) -> list[Problem]:
-        """What is wrong with the names, once the model's outputs are known."""
-        found = []
+    def problems(self, layout: Layout, outputs: list[str] | None) -> list[Problem]:
+        """What is wrong with the names. `outputs` is None until the model's are known."""
+        found, inputs = [], [variable.name for variable in layout.variables]
         for name, expression in self.all.items():
             try:
-                if name in self.derived and name in (*inputs, *outputs):
+                if name in (*inputs, *(outputs or ())):
                     raise ValueError("an input or an output has this name. Choose another.")
-                for both in {*expression.names} & {*inputs} & {*outputs}:
+                for both in {*expression.names} & {*inputs} & {*(outputs or ())}:
                     raise ValueError(f"'{both}' is an input and an output. Rename one.")
-                expression.check_names([*inputs, *outputs])
+                if outputs is not None:
+                    expression.check_names([*inputs, *outputs])
+                expression.check_words(layout.variables)
             except ValueError as error:
                 found.append(self.problem(name, str(error)))
         return found

@@ -1,6 +1,6 @@
 """`existing`: high-fidelity runs that were done at other inputs."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -17,7 +17,7 @@ from queens_lite.iterators.context import FullContext
 from queens_lite.iterators.quantities import Arrays, Points, Runner
 from queens_lite.plugins.options import Text
 from queens_lite.tables import Table, TableFile
-from queens_lite.tables.matching import output_column
+from queens_lite.tables.matching import output_columns
 
 _FEW_OUTSIDE = 0.1
 
@@ -36,15 +36,16 @@ class ExistingFile(TableFile):
     """A table with a column for each random input, and the outputs of a run in each row."""
 
     outputs: Pairs = Field(min_length=1)
-    """Output: column."""
+    """Output: column. A pattern such as u_* or a 2-D array is a field."""
 
     def runs(self, study: FullContext) -> tuple[FloatArray, Arrays]:
         """The inputs and outputs of the rows that have all of their outputs."""
         space = study.definition.space
         try:
-            table = self.read()
+            words = [variable.name for variable in space.layout.variables if variable.labels]
+            table = self.read([*self.outputs.values(), *space.layout.column_names], words)
             rows = table.filled_rows()
-            outputs = {name: output_column(table, c)[rows] for name, c in self.outputs.items()}
+            outputs = {name: _output(table, entry)[rows] for name, entry in self.outputs.items()}
             values = np.zeros((len(rows), len(space.layout.column_names)))
             for variable in space.layout.variables:
                 if not variable.computed_from:
@@ -52,7 +53,7 @@ class ExistingFile(TableFile):
             values = space.completed(values)
         except ValueError as error:
             raise study.refusal("existing", str(error)) from None
-        good = np.isfinite(list(outputs.values())).all(axis=0)
+        good = np.isfinite(np.column_stack(list(outputs.values()))).all(axis=1)
         if good.sum() > MAX_TRAIN:
             raise study.refusal(
                 "existing", f"{good.sum():,} runs are past the limit of {MAX_TRAIN:,}."
@@ -64,22 +65,41 @@ class ExistingFile(TableFile):
         return values[good], {name: column[good] for name, column in outputs.items()}
 
 
+def _output(table: Table, entry: str) -> FloatArray:
+    is_field = not table.matches(entry) and ("*" in entry or table.components(entry))
+    if is_field:
+        return output_columns(table, table.select(entry))
+    return output_columns(table, [table.position(entry)])[:, 0]
+
+
 def _cells(table: Table, variable: Variable) -> FloatArray:
-    rows = table.filled_rows()
     if variable.constant is not None:
-        is_listed = isinstance(variable.constant, int | float) and table.matches(variable.name)
-        if is_listed and not np.allclose(
-            table.numbers([variable.name]), variable.constant, 1e-6, 0
-        ):
+        if table.has(variable.name) and not _holds_constant(table, variable):
             raise ValueError(
                 f"{table.name} has runs at another {variable.name} than the study's "
                 f"{variable.constant}. Remove those rows."
             )
-        return np.empty((len(rows), 0))
+        return np.empty((len(table.filled_rows()), 0))
     if variable.labels is None:
         return table.numbers(list(variable.source_columns or variable.column_names))
-    words = table.text.get(table.position(variable.name), {})
-    return variable.cells([words.get(row, "") for row in rows.tolist()])
+    labels = {str(label).casefold(): label for label in variable.labels}
+    labels |= {str(label): label for label in variable.labels}
+    words = _words(table, variable.name)
+    return variable.cells([labels.get(word, labels.get(word.casefold(), word)) for word in words])
+
+
+def _words(table: Table, name: str) -> list[str]:
+    column = table.position(name)
+    text, rows = table.text.get(column, {}), table.filled_rows().tolist()
+    return [text.get(row, f"{table.values[row, column]:.15g}") for row in rows]
+
+
+def _holds_constant(table: Table, variable: Variable) -> bool:
+    if isinstance(constant := variable.constant, str | bool):
+        allowed = {str(constant).casefold(), str(int(constant)) if type(constant) is bool else ""}
+        return {word.casefold() for word in _words(table, variable.name)} <= allowed
+    values = table.numbers_at(table.select(variable.name))
+    return values.shape[1] == np.size(constant) and np.allclose(values, np.ravel(constant), 1e-6, 0)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -111,44 +131,49 @@ class Existing:
 
 
 def existing_runs(
-    study: FullContext, source: Any, model: str, planned: Inputs, runner: Runner
+    study: FullContext, source: Any, model: str, own: Collection[str], runner: Runner
 ) -> tuple[Points, Arrays]:
-    """With the cheap models run at them. `planned` are the runs that the study chose itself."""
+    """With the cheap models run at them. `own` are the keys of the runs that the study chose."""
     if isinstance(source, ExistingFile):
         values, outputs = source.runs(study)
         distinct = np.unique(RowIndex(values).first)
         if len(distinct) < len(values):
             study.warn(f"{source.file.name} repeats some inputs. The first run at each is used.")
-        inputs, outputs = (
-            study.add_rows(values[distinct]),
-            {n: v[distinct] for n, v in outputs.items()},
-        )
-        good = np.ones(len(inputs), bool)
+        inputs = _numbered(study, model, values[distinct])
+        outputs, good = {n: v[distinct] for n, v in outputs.items()}, np.ones(len(inputs), bool)
     else:
-        inputs = study.add_rows(_stored(study, model, planned))
+        inputs = _numbered(study, model, _stored(study, model, own))
         runs = study.model(model).evaluate(inputs)
         outputs, good = runs.outputs, runs.succeeded
     points, succeeded = runner(inputs[good])
     return points, {name: values[good][succeeded] for name, values in outputs.items()}
 
 
-def _stored(study: FullContext, name: str, planned: Inputs) -> FloatArray:
-    """The choice is kept, or a study that resumes would take its own runs for existing ones."""
-    model, definition = study.model(name), study.definition
-    values = model.stored_inputs()
-    keys = [key.hex() for key in Inputs(definition.layout, values, np.arange(len(values))).keys()]  # noqa: SIM118
+def _numbered(study: FullContext, model: str, values: FloatArray) -> Inputs:
+    """Those at a sample keep its number, by which a table finds them. The others are added."""
+    drawn = study.model(model).invocation.drawn
+    numbers = RowIndex(drawn.values).find(values)
+    numbers[numbers < 0] = study.add_rows(values[numbers < 0]).samples
+    return Inputs(drawn.layout, values, numbers)
+
+
+def _stored(study: FullContext, name: str, own: Collection[str]) -> FloatArray:
+    """A run that was once an existing one stays so, or a budget's growing samples could take it
+    for one of their own when the study resumes.
+    """
+    definition, values = study.definition, study.model(name).stored_inputs()
+    keys = Inputs(definition.layout, values, np.arange(len(values))).keys()
+    rows = {key.hex(): row for row, key in enumerate(keys)}
     table = digest(definition.samples.content[1].tobytes()) if definition.samples else None
-    setting = [model.origin.recipe, definition.space.fingerprint(), study.seed, table]
-    note = f"existing/{digest(setting)}"
-    if (chosen := study.recall(note)) is None:
-        own = {key.hex() for key in planned.keys()}  # noqa: SIM118
-        study.remember(note, chosen := [key for key in keys if key not in own][:MAX_TRAIN])
-    if not chosen and not len(planned):
+    note = f"existing/{digest([name, definition.space.fingerprint(), study.seed, table])}"
+    earlier = [key for key in study.recall(note) or [] if key in rows]
+    chosen = list(dict.fromkeys([*earlier, *(key for key in rows if key not in own)]))
+    study.remember(note, chosen := chosen[: max(len(earlier), MAX_TRAIN - len(own))])
+    if not rows:
         study.notify(
             f"existing: the store has no runs of '{name}' with these inputs and constants."
         )
-    rows = {key: row for row, key in enumerate(keys)}
-    return values[[rows[key] for key in chosen if key in rows]]
+    return values[[rows[key] for key in chosen]]
 
 
 def coverage_warning(gaps: list[str], count: int) -> str:

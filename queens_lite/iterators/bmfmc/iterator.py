@@ -13,11 +13,10 @@ from queens_lite.common.inputs import Inputs
 from queens_lite.iterators.bmfmc.analysis import Analysis
 from queens_lite.iterators.bmfmc.budget import LEAST_SAMPLES, Budget
 from queens_lite.iterators.bmfmc.options import BmfmcOptions, ReferenceFile
-from queens_lite.iterators.bmfmc.plan import samples_reached
 from queens_lite.iterators.bmfmc.prediction import Predictor
 from queens_lite.iterators.bmfmc.runs import Runs
 from queens_lite.iterators.context import FullContext
-from queens_lite.iterators.focus import PLAIN_SHARE, Focus
+from queens_lite.iterators.focus import Focus
 from queens_lite.iterators.indices import PickFreeze
 from queens_lite.iterators.options import full
 from queens_lite.iterators.quantities import Arrays, Outputs, Points
@@ -33,11 +32,6 @@ class BmfmcIterator(BmfmcOptions):
     def sample(self, study: StudyContext) -> Inputs:
         count = LEAST_SAMPLES if self.budget else self.num_samples
         inputs = self.first_samples(study, self.high_fidelity, count, keep_earlier=True)
-        if self.focus and count:
-            # Samples that a plain study has run on stay, and its expensive runs with them.
-            reached = min(count, samples_reached(full(study), self, inputs))
-            if reached > len(inputs):
-                inputs = study.sample(reached, self.sampling, keep_earlier=True)
         self.check_against(study, inputs)
         return inputs
 
@@ -58,6 +52,8 @@ class BmfmcIterator(BmfmcOptions):
             runs, training = budget.spend()
         else:
             runs = Runs(context, self, inputs)
+            if not self.adaptive:
+                context.model(self.high_fidelity).expected_runs = self.num_train
             if self.focus:
                 focus, training = self._focused(context, runs)
             elif self.adaptive:
@@ -107,7 +103,7 @@ class BmfmcIterator(BmfmcOptions):
     def _focused(self, study: FullContext, runs: Runs) -> tuple[Focus, Training]:
         assert self.focus and self.num_samples
         plain = max(MIN_TRAIN, round(_PLAIN_TRAINING_SHARE * self.num_train))
-        focus = Focus(study, self.focus, runs.cheap.run, runs.samples)
+        focus = Focus(study, self.focus, self.high_fidelity, runs.cheap.run, runs.samples)
         latest: list[Training] = []
 
         def teach(points: Points) -> Outputs:
@@ -115,8 +111,7 @@ class BmfmcIterator(BmfmcOptions):
             return Analysis(study, latest[0], runs).outputs
 
         taken = max(plain, len(runs.existing.rows))
-        num_plain = round(PLAIN_SHARE * self.num_samples)
-        focus.run(self.num_samples - num_plain, max(0, self.num_train - taken), teach)
+        focus.run(self.num_samples, max(0, self.num_train - taken), teach, self.num_train - plain)
         return focus, latest[0]
 
     def _refined(self, study: FullContext, runs: Runs) -> tuple[dict[str, Posterior], Training]:

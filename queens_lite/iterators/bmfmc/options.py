@@ -233,6 +233,12 @@ class BmfmcOptions(SamplingOptions):
             raise study.refusal("type", "all samples are the same. Make a parameter random.")
         if self.adaptive:
             self.adaptive.target(study)
+            if self.adaptive.output in full(study).definition.questions.all:
+                raise study.refusal(
+                    "adaptive.output",
+                    "a derived output or an event cannot steer the runs. Name the output of the "
+                    "model that it depends on most.",
+                )
         if isinstance(self.existing, ExistingFile):
             self.existing.runs(full(study))
 

@@ -11,7 +11,6 @@ from queens_lite import bmfmc
 from queens_lite.bmfmc.inputs import ReducedInputs, standardise
 from queens_lite.bmfmc.interface import MIN_TRAIN
 from queens_lite.common.arrays import FloatArray, IndexArray
-from queens_lite.common.inputs import Inputs
 from queens_lite.iterators.bmfmc.cheap import CheapModels
 from queens_lite.iterators.bmfmc.options import BmfmcOptions
 from queens_lite.iterators.context import FullContext
@@ -29,21 +28,6 @@ class TrainingRuns:
 
     rows: IndexArray
     outputs: Arrays
-
-
-def _note(options: BmfmcOptions) -> str:
-    return f"plan/{options.design or 'default'}"
-
-
-def samples_reached(study: FullContext, options: BmfmcOptions, first: Inputs) -> int:
-    """How many samples it takes to hold the stored plan, or 0 if that is for other samples."""
-    entries = [entry for slot in study.recall(_note(options)) or [] for entry in slot]
-    matches = [
-        first[[sample]].keys()[0].hex() == key for sample, key in entries if sample < len(first)
-    ]
-    if matches and not any(matches):
-        return 0
-    return max((int(sample) + 1 for sample, _ in entries), default=0)
 
 
 class TrainingPlan:
@@ -65,7 +49,7 @@ class TrainingPlan:
     ) -> None:
         self._study, self._options, self._cheap = study, options, cheap
         self._pool, self._population, self._given = pool, population, given
-        self._note = _note(options)
+        self._note = f"plan/{options.design or 'default'}"
         self._failed: set[int] = set()
         self._succeeded: set[int] = set(given)
         self._slots: list[list[int]] = []

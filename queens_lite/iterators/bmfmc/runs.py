@@ -1,6 +1,7 @@
 """From the runs of a BMFMC study to the data that its fits learn from."""
 
 import math
+from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,12 +11,13 @@ from queens_lite.bmfmc.interface import MIN_TRAIN
 from queens_lite.bmfmc.joint import Level, Target, Training
 from queens_lite.common.errors import StudyFailed
 from queens_lite.common.inputs import Inputs
-from queens_lite.common.text import suggestion
+from queens_lite.common.text import counted, listed, suggestion
 from queens_lite.iterators.bmfmc.cheap import CheapModels
 from queens_lite.iterators.bmfmc.existing import Existing, coverage_warning, existing_runs
 from queens_lite.iterators.bmfmc.options import BmfmcOptions
 from queens_lite.iterators.bmfmc.plan import TrainingPlan, TrainingRuns
 from queens_lite.iterators.context import FullContext
+from queens_lite.iterators.focus import picked_keys
 from queens_lite.iterators.quantities import Arrays, Points
 
 _FURTHER_SAMPLES = 2**14
@@ -31,9 +33,9 @@ class Runs:
         self._earlier: tuple[Points, Arrays] | None = None
         self.use(inputs)
         if options.existing:
-            planned = self.samples.inputs[self._plan.taken()]
-            model = options.high_fidelity
-            self._earlier = existing_runs(study, options.existing, model, planned, self.cheap.run)
+            model, planned = options.high_fidelity, self.samples.inputs[self._plan.taken()].keys()
+            own = {key.hex() for key in planned} | {*picked_keys(study, options.focus, model)}
+            self._earlier = existing_runs(study, options.existing, model, own, self.cheap.run)
             self.use(inputs)
 
     def use(self, inputs: Inputs) -> None:
@@ -76,7 +78,7 @@ class Runs:
             )
             pool = pool.joined(focused)
         parts = [part for part in parts if len(part.rows)]
-        known = list(dict.fromkeys(name for part in parts for name in part.outputs))
+        known = self._output_names(parts)
         targets = {}
         for output, low_output in self._pairs(known).items():
             levels = [self._chain_level(*item, output, low_output) for item in chain.items()]
@@ -88,12 +90,46 @@ class Runs:
             pool.inputs.numeric(), pool.outputs, len(self.samples), targets, self._settings, further
         )
 
+    def _output_names(self, parts: list[TrainingRuns]) -> list[str]:
+        """Those of the HF runs, less any that an `existing` table leaves with too few runs."""
+        study, options = self._study, self._options
+        counts: Counter[str] = Counter()
+        for part in parts:
+            counts.update(dict.fromkeys(part.outputs, len(part.rows)))
+        if not len(self.existing.rows):
+            return list(counts)
+        given, own = self.existing.outputs, study.model(options.high_fidelity).ledger.outputs
+        if own and not given.keys() & own.keys():
+            raise study.refusal(
+                "existing",
+                f"the table gives {listed(given)}, and model '{options.high_fidelity}' "
+                f"{listed(own)}. Write `outputs: {{{next(iter(own))}: COLUMN}}` for the table.",
+            )
+        for name in options.outputs or list(counts):
+            if name not in given and counts[name] < MIN_TRAIN:
+                problem = (
+                    f"The existing runs lack the output '{name}', and too few others give it. "
+                    "Add its column to `existing.outputs`, or raise num_train."
+                )
+                if options.outputs:
+                    raise study.refusal("outputs", problem)
+                study.warn(problem)
+                del counts[name]
+        return list(counts)
+
     def _level(self, output: str, parts: list[TrainingRuns]) -> Level:
         rows = np.concatenate([part.rows for part in parts])
         if len(rows) < MIN_TRAIN:
             raise StudyFailed(f"Only {len(rows)} high-fidelity runs gave '{output}': too few.")
         if len({part.outputs[output].shape[1:] for part in parts}) > 1:
-            raise self._study.refusal("existing", f"'{output}' is a field, not a column.")
+            given = self.existing.outputs[output][0].size
+            own = max({part.outputs[output][0].size for part in parts} - {given}, default=given)
+            raise self._study.refusal(
+                "existing",
+                f"'{output}' has {counted(given, 'column')} in the table, and "
+                f"{counted(own, 'value')} in the model's runs. A field needs a column for each "
+                "point, named by a pattern such as u_*.",
+            )
         return Level(rows, np.concatenate([part.outputs[output] for part in parts]))
 
     def _chain_level(self, model: str, runs: TrainingRuns, output: str, low_output: str) -> Level:
