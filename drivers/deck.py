@@ -192,6 +192,8 @@ class DeckDriver(FolderDriver):
             if usage.was_altered(template):
                 exact = [digest(source.encode(source.text)) for source in template.sources]
                 parts[f"keeping every byte of {name}"] = digest(exact)
+            if usage.has_negative_base(template):
+                parts[f"the sign of a power in {name}"] = "kept"
         return parts
 
     def _misgiven(self, run: Run) -> str | None:

@@ -64,6 +64,19 @@ def was_altered(template: Template) -> bool:
     return any(source.scanned[1] or has_other_bytes(source) for source in template.sources)
 
 
+def has_negative_base(template: Template) -> bool:
+    """Whether it has a power such as (-1)**i, which releases with format 1 took for -(1**i)."""
+    powers = (
+        node for tree in map(syntax_tree, template.sources) for node in tree.find_all(nodes.Pow)
+    )
+    return any(
+        isinstance(power.left, nodes.Neg)
+        and not any(_names(power.left))
+        and any(_names(power.right))
+        for power in powers
+    )
+
+
 def may_round(template: Template) -> bool:
     """Whether it has a format that can write a small number as zero."""
 

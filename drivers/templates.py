@@ -24,6 +24,7 @@ from queens_lite.common.text import decode, suggestion
 from queens_lite.plugins.driver import Run
 
 from .formats import Numbers, as_text, fixed, fortran, percent_format, refuse_zero
+from .template_precedence import CheckingParser
 from .template_text import BRACES, BYTE_ORDER_MARK, Delimiters, Source
 
 Filters = tuple[tuple[str, Callable[..., Any]], ...]
@@ -123,7 +124,7 @@ def _find(name: str, folders: list[Path]) -> Path:
 @functools.lru_cache(maxsize=256)
 def syntax_tree(source: Source) -> nodes.Template:
     try:
-        return Sandbox(Template((source,))).parse(source.scanned[0], source.name)
+        return CheckingParser(Sandbox(Template((source,))), source).parse()
     except jinja2.TemplateSyntaxError as error:
         raise source.not_jinja(error.lineno, error.message or "") from None
 
@@ -150,7 +151,8 @@ class _Unmasking(Extension):
 class Sandbox(ImmutableSandboxedEnvironment):
     """The environment of one template."""
 
-    intercepted_binops = frozenset("%")
+    # Left to itself, Jinja compiles (-1)**i as -(1**i).
+    intercepted_binops = frozenset({"%", "**"})
 
     def __init__(self, template: Template, filters: Filters = ()) -> None:
         self.main = template.sources[0]
@@ -180,7 +182,9 @@ class Sandbox(ImmutableSandboxedEnvironment):
         return super().getitem(obj, _whole(argument) if isinstance(obj, Sequence) else argument)
 
     def call_binop(self, context: Context, operator: str, left: Any, right: Any) -> Any:
-        return percent_format(left, right) if isinstance(left, str) else left % right
+        if operator == "%" and isinstance(left, str):
+            return percent_format(left, right)
+        return super().call_binop(context, operator, left, right)
 
     def wrap_str_format(self, value: Any) -> Callable[..., str] | None:
         sandboxed = super().wrap_str_format(value)
