@@ -1,7 +1,6 @@
 """The `regex` parser."""
 
 import re
-from collections import Counter
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,19 +10,28 @@ from queens_lite.common.arrays import FloatArray
 from queens_lite.common.errors import RunFailed
 from queens_lite.common.outputs import Output
 from queens_lite.plugins.options import RegularExpression, refuse
-from queens_lite.tables.numbers import looks_numeric, parse_number, read_number
+from queens_lite.tables.blocks import masked
+from queens_lite.tables.numbers import ONE_GROUP, looks_numeric, parse_number, read_number
 
 from .base import TextParser, quoted_line
 from .reductions import REDUCTIONS, Reduction, as_field, deciding_place
 
 _REST_OF_A_NUMBER = re.compile(r"[eEdD][+-]?\d|[+-]\d{3}(?![\d.])|\*\*")
+# What a group for digits leaves behind of 12.75, of 12,75 and of 12,750,000.
+_REST_OF_DIGITS = re.compile(r"\d*\.\d*[1-9]|\d|(?P<comma>(?:,\d{3})*,\d+(?![\d.,]))")
 _MANTISSA = re.compile(r"\s*[+-]?[\d.]+")
 _START_OF_A_NUMBER = re.compile(r"(?:\d|\d\.|\d[eEdD][+-]|[\s=:(]-)$")
+_GROUP_OF_DIGITS = re.compile(r"(?<!\\)\((?:\\d|\[(?:\\d|0-9|\\?\.)+\])\+")
 _Match = re.Match[str]
 
 
 def _line_of(match: _Match, group: int = 0) -> int:
     return match.string.count("\n", 0, max(0, match.start(group))) + 1
+
+
+def _before(match: _Match) -> str:
+    """What its line holds before it."""
+    return match.string[match.string.rfind("\n", 0, match.start()) + 1 : match.start()]
 
 
 class RegexParser(TextParser):
@@ -71,6 +79,11 @@ class RegexParser(TextParser):
         name = self.locate(folder).relative_to(folder)
         return f"{name}, {among}line {line}: {quoted_line(match.string, line)}"
 
+    def _misread_before(self) -> str | None:
+        if not _GROUP_OF_DIGITS.search(self.pattern):
+            return None
+        return "a pattern for digits alone may have cut a number, or passed over a negative one"
+
     def _matches(self, folder: Path) -> list[_Match]:
         """Those that the output comes from."""
         text, which = self.text(folder), self.reduce or self.occurrence
@@ -83,57 +96,98 @@ class RegexParser(TextParser):
         self._refuse_other_label(matches, used)
         if which not in ("first", "only"):
             self._refuse_failure(used[0], used[0].end() if which == "last" else 0)
+        start, end = used[0].end() if which == "last" else 0, len(text)
+        self._refuse_skipped_sign(used[0], start, used[0].start() if which == "first" else end)
         return used
 
     def _numbers(self, matches: list[_Match], group: int) -> FloatArray:
         return np.array([self._number(match, group) for match in matches])
 
     def _number(self, match: _Match, group: int) -> float:
-        text, word, (start, end) = match.string, match[group] or "", match.span(group)
-        before = (
-            _START_OF_A_NUMBER.search(text, max(0, start - 3), start)
-            if word[:1].isdigit()
-            else None
-        )
-        # A pattern that spells out the sign, or counts digits, cuts the number on purpose.
-        is_careless = re.search(r"\.[*+]|\\[DWS][*+]|\[\^", self.pattern)
-        if (before and is_careless and "-(" not in self.pattern) or (
-            _MANTISSA.fullmatch(word) and _REST_OF_A_NUMBER.match(text, end)
-        ):
-            problem = rf"the pattern takes only '{word}' of a longer number. Use (\S+) as its group"
+        # (\S+) also takes the comma that ends a clause.
+        word = re.sub(r"(?<=\d)[,;]$", "", match[group] or "")
+        if self._cuts_start(match, group) or self._cuts_end(match, group):
+            problem = (
+                rf"the pattern takes only '{word}' of a longer number. Use (\S+) as its group, or "
+                "end the pattern with what follows the number"
+            )
         else:
             try:
                 return (
                     read_number(word.strip(), self.decimal) if self.decimal else parse_number(word)
                 )
             except ValueError as error:
-                has_comma = "," in word[:-1] and looks_numeric(word) and not self.decimal
+                has_comma = "," in word and looks_numeric(word) and not self.decimal
                 problem = f"{error}" + '. Give `decimal: ","` or `decimal: "."`' * has_comma
         raise RunFailed(f"{self.file}, line {_line_of(match, group)}: {problem}")
 
+    def _cuts_start(self, match: _Match, group: int) -> bool:
+        start = match.start(group)
+        if not (match[group] or "")[:1].isdigit():
+            return False
+        if not _START_OF_A_NUMBER.search(match.string, max(0, start - 3), start):
+            return False
+        # A pattern that spells out the sign, or counts digits, cuts the number on purpose.
+        is_careless = re.search(r"\.[*+]|\\[DWS][*+]|\[\^|^\([^?][^{]*$", self.pattern)
+        return bool(is_careless) and "-(" not in self.pattern
+
+    def _cuts_end(self, match: _Match, group: int) -> bool:
+        text, word, end = match.string, match[group] or "", match.end(group)
+        if not _MANTISSA.fullmatch(word):
+            return False
+        if _REST_OF_A_NUMBER.match(text, end):
+            return True
+        rest = _REST_OF_DIGITS.match(text, end)
+        if not rest or end < match.end() or re.search(r"\{\d|\(\?[=!]", self.pattern):
+            return False
+        if not rest["comma"]:
+            return "." not in word
+        is_listed = "," in (_before(match) + match[0]).replace(", ", "")
+        return not is_listed and ("." not in word or bool(ONE_GROUP.fullmatch(word)))
+
+    def _label(self, match: _Match) -> str:
+        begin = max(match.start(), match.end(1) if self._group == 2 else 0)
+        return match.string[begin : match.start(self._group)].strip()
+
     def _refuse_failure(self, match: _Match, start: int) -> None:
         """A pattern for digits passes over a NaN, and would return the other values alone."""
-        text = match.string
-        begin = max(match.start(), match.end(1) if self._group == 2 else 0)
-        if label := text[begin : match.start(self._group)].strip():
+        if label := self._label(match):
             no_number = re.escape(label) + r"\s*([+-]?(?i:nan|inf|infinity)\b|\*\*+)"
-            if later := re.compile(no_number).search(text, start):
+            if later := re.compile(no_number).search(match.string, start):
                 self.number(later[1], _line_of(later, 1))
+
+    def _refuse_skipped_sign(self, match: _Match, start: int, end: int) -> None:
+        """A pattern without a minus passes over negative values in the same way."""
+        text, pattern = match.string, re.compile(self.pattern, re.MULTILINE)
+        if not (label := self._label(match)):
+            return
+        negative = re.compile(re.escape(label) + r"\s*(-)\.?\d.*\n?")
+        for found in negative.finditer(text, start, end):
+            if masked(_before(found)) != masked(_before(match)):
+                continue
+            before = _before(found) + text[found.start() : found.start(1)]
+            after = text[found.end(1) : found.end()]
+            if pattern.search(f"{before}-{after}"):
+                return
+            if pattern.search(before + after) or pattern.search(f"{before} {after}"):
+                raise RunFailed(
+                    f"{self.file}, line {_line_of(found, 1)}: the pattern passes over a negative "
+                    r"number. Use (\S+) as its group"
+                )
 
     def _refuse_other_label(self, matches: list[_Match], used: list[_Match]) -> None:
         """'energy' also matches the end of 'eroded energy', which is another quantity."""
-        text = matches[0].string
-
-        def before(match: _Match) -> str:
-            return text[text.rfind("\n", 0, match.start()) + 1 : match.start()]
-
-        if not matches[0][0][:1].isalpha() or all(before(match).strip() for match in matches):
+        text, labels = matches[0].string, [*map(_before, matches)]
+        if not matches[0][0][:1].isalpha() or all(label.strip() for label in labels):
             return
-        counts = Counter(map(before, matches))
-        for match in used:
-            # A label that comes once, such as 'final energy', may well be meant.
-            words = before(match)
-            if re.search(r"[^\W\d] ?$", words) and (counts[words] > 1 or words[-1] != " "):
+        firsts = {words: place for place, words in reversed([*enumerate(labels)])}
+        lasts = {words: place for place, words in enumerate(labels)}
+        for words, match in {_before(match): match for match in used}.items():
+            if not re.search(r"[^\W\d] ?$", words):
+                continue
+            # A label such as 'final energy' may well be meant, unless the two take turns.
+            within = labels[firsts[words] : lasts[words]]
+            if words[-1] != " " or not all(label.strip() for label in within):
                 line = _line_of(match)
                 raise RunFailed(
                     f"{self.file}, line {line}: the pattern also matches the end of a longer "

@@ -2,10 +2,11 @@ import meshio
 import numpy as np
 import pytest
 
-from queens_lite.plugins import RunFailed
+from queens_lite.plugins import Parser, RunFailed
 
 HISTORY = "Run 7 of the solver\n time  lift\n 0.0  1.0\n 1.0  -5.0D+00\n 3.0  4.0\n 4.0  2.0\n"
 TIP = {"type": "regex", "pattern": r"tip = (\S+)"}
+DIGITS = TIP | {"pattern": r"tip = ([\d.]+)"}
 LIFT = {"type": "table", "column": "lift"}
 
 
@@ -16,6 +17,13 @@ LIFT = {"type": "table", "column": "lift"}
         (TIP | {"occurrence": "first"}, "tip = 4.25-101\ntip = 2\n", 4.25e-101),
         (TIP | {"final_newline": "optional"}, "tip = 2", 2),
         (TIP | {"file": "o*"}, "tip = 2\r\n", 2),
+        (TIP, "tip = 2.5, root = 1\n", 2.5),
+        (TIP, "tip = 1\nfinal tip = 3\nfinal tip = 2\n", 2),
+        (DIGITS, "tip = 2.5,7.5\nwing tip = -3\n", 2.5),
+        (DIGITS | {"occurrence": "first"}, "tip = 2.5\ntip = -3\n", 2.5),
+        (TIP | {"pattern": r"tip = (\d+),"}, "tip = 2,5\n", 2),
+        (TIP | {"pattern": r"tip = (\d+)"}, "tip = 2.000\n", 2),
+        (TIP | {"pattern": r"tip,(\d+)"}, "tip,2,5\n", 2),
         (LIFT, HISTORY, 2),
         (LIFT | {"row": 2}, HISTORY, -5),
         (LIFT | {"column": -1, "row": -2}, HISTORY, 4),
@@ -55,6 +63,12 @@ def test_values(parse, block, text, value):
         (TIP | {"occurrence": "only"}, "tip = 1\ntip = 2\n", "2 times"),
         (TIP | {"pattern": r"tip = ([\d.E+-]+)"}, "tip = 2.5D+03\n", "only '2.5' of a longer"),
         (TIP | {"pattern": r"tip = ([\d.]+)"}, "tip = 2.5\ntip = NaN\n", "line 2: 'NaN'"),
+        (DIGITS, "tip = 2,5 mm\n", "only '2' of a longer"),
+        (DIGITS, "tip = 1,250,000\n", "only '1' of a longer"),
+        (DIGITS, "tip = 2.5\ntip = -3\n", "line 2: .*negative"),
+        (DIGITS | {"reduce": "min"}, "tip = -3\ntip = 2.5\n", "line 1: .*negative"),
+        (TIP | {"pattern": r"tip = (\d+)"}, "tip = 12.75\n", "only '12' of a longer"),
+        (TIP | {"pattern": r"([\d.]+)$"}, "tip = 1.5e-03\n", "only '03' of a longer"),
         (LIFT, HISTORY + " 5.0  2.", "cut off"),
         (LIFT, HISTORY + " 5.0\n", "cut off"),
         (LIFT, HISTORY + " 5.0  ******\n", "overflowed"),
@@ -123,3 +137,12 @@ def test_probes_reproduce_a_linear_field_across_ranks_and_steps(
     (tmp_path / "2-1.vtu").write_bytes((tmp_path / "2-1.vtu").read_bytes()[:300])
     with pytest.raises(RunFailed, match="cut off"):
         parse(block)
+
+
+@pytest.mark.parametrize(
+    ("group", "is_read_again"),
+    [(r"\d+", True), (r"[\d.]+", True), (r"[-+\d.eE]+", False), (r"\S+", False)],
+)
+def test_stored_runs_are_read_again_only_for_a_group_of_digits(tmp_path, group, is_read_again):
+    parser = Parser.find("regex", tmp_path)(pattern=f"tip = ({group})")
+    assert bool(parser._misread_before()) == is_read_again
