@@ -1,5 +1,6 @@
 """The `table` driver: outputs that exist already, or that the user will supply."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -114,6 +115,7 @@ class TableDriver(LookupDriver, TableFormat):
         columns = np.full((rows + 1, sum(self._widths.values()) + 1), np.nan)
         columns[:, -1] = self.seconds or np.nan
         if table:
+            table = replace(table, faults={})  # They count only in the rows that samples take.
             columns[:rows, :-1] = np.hstack([_values(table, c) for c in self._places.values()])
             if self.seconds_column is not None:
                 columns[:rows, -1] = output_column(table, self.seconds_column)
@@ -160,6 +162,7 @@ class TableDriver(LookupDriver, TableFormat):
         else:
             rows, samples = table.filled_rows(), self._sample_numbers(table, self.index)
         rows, samples = rows[samples < len(inputs)], samples[samples < len(inputs)]
+        table.check_rows(rows)
         for name, column in shared.items():
             if problem := disagreement(table, name, rows, inputs.values[samples, column]):
                 raise InputError(

@@ -15,7 +15,7 @@ from queens_lite.tables.numbers import parse_number
 
 _T = TypeVar("_T")
 _FILES = FileCache(32)
-NUMBER_IN_NAME = re.compile(r"(\d+(?:\.\d+)?(?:e[+-]\d+)?)")
+_NUMBER_IN_NAME = re.compile(r"((?:(?<![^/])-)?\d+(?:\.\d+)?(?:e[+-]\d+)?)")
 
 
 def read_once(folder: Path, path: Path, how: Hashable, load: Callable[[], _T]) -> _T:
@@ -30,7 +30,7 @@ def forget_files() -> None:
 
 def _in_order_of_numbers(name: str) -> list[str | float]:
     """So that the folder 10 follows 9, and 0.25 comes before 0.5."""
-    return [float(p) if i % 2 else p for i, p in enumerate(NUMBER_IN_NAME.split(name))]
+    return [float(p) if i % 2 else p for i, p in enumerate(_NUMBER_IN_NAME.split(name))]
 
 
 class FileParser(Parser):

@@ -14,12 +14,21 @@ from queens_lite.tables.table import Table, stacked
 
 _TIME = re.compile(
     r"(?i:(?:flow|physical|sim|simulation|solution)?[-_ ]?time|zeit)"
-    r"(?:\s*\([^()]+\)|\s*\[.+\]|\s*/\s*\w+|[_ ](?:t|[mun]?s|sec|seconds))?"
+    r"(?:[\s_]*\([^()]+\)|[\s_]*\[.+\]|\s*/\s*\w+|[_ ](?:t|[mun]?s|sec|seconds))?"
     # With another unit, t may be a thickness.
     r"|t(?:\s*[(\[/_]\s*(?:[mµun]?s|sec|min|h|d)[)\]]?)?"
 )
-_COUNTER = re.compile(r"(?:time.?)?steps?|(?:\w+_)?iter\w*|it|inc\w*|index|cycle|n|i|no\.?", re.I)
-_OTHER_TIME = re.compile(r"cpu|wall|clock|exec|elapsed|delta|step|run|comp|solve|iter", re.I)
+_COUNTER = re.compile(
+    r"(?:time.?)?steps?|(?:\w+_)?iter\w*|itr?|inc\w*|index|cycle|frame|row|count|schritt"
+    r"|n|i|n[or]\.?|#|",
+    re.IGNORECASE,
+)
+_MAYBE_TIME = re.compile(
+    r"time|zeit|^(?:temps|tiempo|tempo|tijd|tid|czas|inst|seconds|hours|days|years)\b"
+    r"|[(\[]\s*(?:[mµunpf]?s|sec|min|h|d)\s*[)\]]$",
+    re.IGNORECASE,
+)
+_OTHER_TIME = re.compile(r"cpu|wall|clock|exec|elapsed|delta|time.*step|run|comp|solve|iter", re.I)
 # OpenFOAM's value for a probe that lies in no cell.
 _NOT_FOUND = -1e300
 
@@ -34,16 +43,25 @@ def default_time_column(table: Table) -> int:
     first = table.values[:100, 0]
     by_values = len(first) > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all()
     counts = bool(_COUNTER.fullmatch(names[0]) or (by_values and not is_time(names[0])))
+
+    def rises(column: int) -> bool:
+        steps = np.diff(table.values[:, column])
+        return not len(steps) or bool((steps > 0).sum() > 10 * (steps < 0).sum())
+
     named = [i for i, name in enumerate(names) if name.casefold() == "time"]
     named = named or [
-        i for i, name in enumerate(names) if is_time(name) and (counts or not i or name != "t")
+        i
+        for i, name in enumerate(names)
+        if is_time(name) and (not i or name != "t" or (counts and rises(i)))
     ]
     if len(named) == 1 or named[:1] == [0] or len({names[i] for i in named}) == 1:
         return named[0]
     likely = [
-        i for i, n in enumerate(names) if "time" in n.casefold() and not _OTHER_TIME.search(n)
+        i
+        for i, name in enumerate(names)
+        if i and _MAYBE_TIME.search(name) and not _OTHER_TIME.search(name) and rises(i)
     ]
-    if names[0].casefold() == "index" and len(names) > 2:
+    if names[0].casefold() in ("index", "") and len(names) > 2:
         likely = likely or [1]
     if named or (counts and likely):
         choices = listed(repr(names[i]) for i in [0, *(named or likely)])
@@ -101,6 +119,8 @@ def refuse_mixed_rows(table: Table, time: int, *, uses_time: bool) -> None:
     is_named = is_time(table.names[time]) or bool(_COUNTER.fullmatch(table.names[time]))
     for column, name in enumerate(table.names):
         labels = table.text.get(column, {})
+        if column in labelled and len(set(labels.values())) < 2:
+            continue
         if column in labelled:
             pairs = {(t, labels[row]) for row, t in enumerate(times.tolist()) if t == t}
             is_mixed = 0 < 3 * len({t for t, _ in pairs}) <= 2 * len(pairs) == 2 * len(times)

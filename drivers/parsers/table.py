@@ -24,6 +24,7 @@ from queens_lite.plugins.options import Text, TextList, refuse
 from queens_lite.tables.keys import TableKeys, counted_from_one
 from queens_lite.tables.numbers import is_value
 from queens_lite.tables.reading import read_binary, read_solver_text
+from queens_lite.tables.summaries import TOTAL, summary_rows
 from queens_lite.tables.table import Table
 
 from . import history
@@ -330,10 +331,14 @@ def _is_taken_up(table: Table, later: list[Table], time: int) -> bool:
 
 
 def _refuse_summary(table: Table, rows: IndexArray) -> None:
-    """A last row such as TOTAL has a word where all others have a number."""
+    """A last row such as TOTAL has a word where all others have a number, or holds their sums."""
     labels, last = table.text.get(0, {}), len(table.values) - 1
-    are_last = last in labels and 0 < min(labels) == last + 1 - len(labels)
-    if rows[-1] == last and are_last and not is_value(labels[last]):
+    if rows[-1] != last or last not in labels or is_value(labels[last]):
+        return
+    if len(rows) == 1 and TOTAL.search(labels[last]) and not history.is_time(table.names[0]):
+        return  # The total over nodes or parts is what one reads from such a table's end.
+    is_odd = 0 < min(labels) == last + 1 - len(labels)
+    if is_odd or (len(rows) > 1 and summary_rows(table)):
         raise RunFailed(
             f"{table.line(last)}: the row '{labels[last]}' is not like those above it. Read it "
             "with `row: -1`, or end the table above it with `footer`"

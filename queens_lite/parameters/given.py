@@ -40,7 +40,8 @@ class Samples(TableFile):
         if scalars is None:
             taken = {column for columns in fields.values() for column in columns}
             # An unnamed column is a row index, and `sample` is ours.
-            rest = [n for n in table.names if n not in taken and n.casefold() not in ("", "sample")]
+            names = _without_side_notes(table)
+            rest = [n for n in names if n not in taken and n.casefold() not in ("", "sample")]
             fields |= _bracketed_fields(rest)
             taken = {column for columns in fields.values() for column in columns}
             scalars = [name for name in rest if name not in taken]
@@ -60,6 +61,18 @@ class Samples(TableFile):
         return Layout(tuple(part[0] for part in parts)), np.hstack([part[1] for part in parts])
 
 
+def _without_side_notes(table: Table) -> list[str]:
+    """The names, but for columns that lie beyond an empty one and hold a few words only."""
+    names, is_apart = [], False
+    for column, name in enumerate(table.names):
+        words = len(table.text.get(column, {}))
+        has_numbers = not np.isnan(table.values[:, column]).all()
+        if has_numbers or not is_apart or words == len(table.filled_rows()):
+            names.append(name)
+        is_apart |= column > 0 and not (name or words or has_numbers)
+    return names
+
+
 def _refuse_garbled_labels(table: Table, names: list[str]) -> None:
     """Another code page, read as Windows-1252, gives runs of accents that no language has."""
     for column in map(table.position, names) if table.is_text else ():
@@ -77,15 +90,22 @@ def _scalar(table: Table, name: str, is_label: bool) -> tuple[Variable, FloatArr
     words = {word: row for row, word in reversed(text.items())}
     unread = [row for row in words.values() if table.special_problem(row, column)]
     is_filled = len(rows) and len(text) == len(rows)
-    if is_filled and (is_label or (not unread and all(map(_is_word, words)))):
+    # Beside 316L, 304N is no force.
+    are_words = any(map(_is_word, words)) and all(
+        _is_word(word) or re.fullmatch(r"\d+[A-Z]", word) for word in words
+    )
+    if is_filled and (is_label or (not unread and are_words)):
         table.check_rows(rows)
         labels = {label: place for place, label in enumerate(dict.fromkeys(text.values()))}
-        places = [[float(labels[text[row]])] for row in rows.tolist()]
-        return Variable(name, labels=tuple(labels)), np.array(places)
+        places = np.fromiter((labels[text[row]] for row in rows.tolist()), float)
+        return Variable(name, labels=tuple(labels)), places[:, None]
     if text and not is_label:
         row = min(unread or [row for word, row in words.items() if not _is_word(word)] or text)
         may_be_labels = not unread and not all(map(is_value, words))
-        remedy = f" If the column holds labels, write `labels: [{name}]`." * may_be_labels
+        remedy = may_be_labels * (
+            f" If the column holds labels, write `labels: [{name}]`. If it is no input, list the "
+            "inputs as `columns`."
+        )
         raise InputError(f"{table.not_a_number(row, column)}{remedy}")
     if is_label and len(rows):
         empty = next(row for row in rows.tolist() if row not in text)

@@ -58,14 +58,25 @@ def _matlab(path: Path, _stack: contextlib.ExitStack) -> Arrays:
 
     def members(prefix: str, group: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         for key, value in group.items():
+            if isinstance(value, list) and value and all(isinstance(v, dict) for v in value):
+                value = {field: [entry.get(field) for entry in value] for field in value[0]}
             if isinstance(value, dict):
                 yield from members(f"{prefix}{key}/", value)
             elif not key.startswith("__") and type(value).__name__ != "MatlabOpaque":
-                yield prefix + key, np.asarray(value)
+                yield prefix + key, _cells_as_array(value)
 
     if found := dict(members("", scipy.io.loadmat(path, simplify_cells=True))):
         return found
     raise ValueError("save a MATLAB table with writetable, or as table2array gives it")
+
+
+def _cells_as_array(value: Any) -> Any:
+    """A cell array, or a field of a struct array, is numeric if each cell holds one number."""
+    cells = np.fromiter(value, object) if isinstance(value, list) else np.asarray(value)
+    are_numbers = cells.dtype == object and all(
+        isinstance(cell, int | float) for cell in cells.flat
+    )
+    return np.array(cells.tolist()) if are_numbers else cells
 
 
 def _hdf5(path: Path, stack: contextlib.ExitStack) -> Arrays:
@@ -98,7 +109,8 @@ def _parquet(path: Path, _stack: contextlib.ExitStack) -> Arrays:
             column = pyarrow.array([v and float(v) for v in column.to_pylist()], pyarrow.float64())
         array = column.to_numpy(zero_copy_only=False)
         if pyarrow.types.is_nested(column.type):
-            array = np.stack(array)
+            with contextlib.suppress(ValueError):  # Lists of unequal lengths stay text.
+                array = np.stack(array)
         elif column.null_count and array.dtype.kind == "f":
             array = np.ma.masked_array(array, column.is_null().to_numpy(zero_copy_only=False))
         if not name.startswith("__index_level_"):
@@ -119,7 +131,7 @@ def read_arrays(path: Path, kind: str, wanted: list[str] | None, name: str) -> T
             arrays = {field: only[field] for field in only.dtype.names}
         elif list(arrays) == ["arr_0"]:
             arrays = {"": arrays["arr_0"]}
-        sound = all(a.dtype.kind in "fiubUSOM" and len(a.shape) in (1, 2) for a in arrays.values())
+        sound = all(a.dtype.kind in "fiubUSOMm" and len(a.shape) in (1, 2) for a in arrays.values())
         if not sound or len({len(array) for array in arrays.values()}) != 1:
             shapes = listed(f"{key} {a.dtype} {a.shape}".strip() for key, a in arrays.items())
             remedy = " Name those that form the table as `arrays`." if len(arrays) > 1 else ""

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, takewhile
 
 from queens_lite.common.errors import InputError
 from queens_lite.common.text import counted
@@ -14,7 +14,9 @@ from queens_lite.tables.names import COMMENT
 from queens_lite.tables.numbers import is_value
 
 WARNING = re.compile(r"\W*(?:warning|note|info|page +\d+)\b", re.IGNORECASE)
-_RULE = re.compile(r"[-=_+|~*:&\s,;]*")
+_RULE = re.compile(r"[-=_+|~*:&\s,;]*|\s*\)\s*")
+# In Fortran's listings, a 1 in the first column stands for a form feed.
+PAGE_BREAK = re.compile(r"\f|^1(?: .*\bPAGE +\d+)?\s*$")
 _PAGE_HEAD_LINES = 15
 
 
@@ -26,6 +28,13 @@ class Block:
     constants: dict[str, str] = field(default_factory=dict)
     """The named groups of `start`."""
     follows_another: bool = False
+
+    def page_head(self) -> set[str]:
+        """The lines of text above it, which later pages may repeat."""
+        above = Lines(self.lines.text, 0, self.lines.start).last(_PAGE_HEAD_LINES)[::-1]
+        # The rows of an earlier table are no part of it.
+        head = takewhile(lambda line: not _is_row(line) or re.search("[A-Za-z]{4}", line), above)
+        return set(map(masked, head))
 
 
 def looks_like_row(line: str) -> bool:
@@ -96,35 +105,50 @@ def _from_starts(whole: Lines, start: str, footer: str | None, name: str) -> lis
         constants = {key: value or "" for key, value in match.groupdict().items()}
         previous = blocks[-1] if blocks else None
         is_alike = previous and previous.is_open and previous.constants == constants
-        if previous and is_alike and _is_next_page(previous.lines, lines):
+        if previous and is_alike and _is_next_page(previous, lines):
             previous.lines.end, previous.is_open = lines.end, not closing
         else:
             blocks.append(Block(lines, not closing, constants))
     return blocks
 
 
-def _is_next_page(earlier: Lines, later: Lines) -> bool:
+def _is_next_page(block: Block, later: Lines) -> bool:
     """Whether only a page's head parts two stretches, and their first column runs on."""
-    tail = earlier.last(_PAGE_HEAD_LINES)
-    head = [line for _, line in islice(later.copy(), _PAGE_HEAD_LINES)]
-    rows_before = [i for i, line in enumerate(tail) if _is_all_values(line)]
-    rows_after = [line for line in head[1:] if _is_all_values(line)]
-    if not rows_before or not rows_after:
+    earlier, seen = block.lines, block.page_head()
+    top, head = ([s for _, s in islice(part.copy(), _PAGE_HEAD_LINES)] for part in (earlier, later))
+    first, after = ([tokens(line) for line in part[1:] if _is_row(line)] for part in (top, head))
+    tail, counts = earlier.last(3 * _PAGE_HEAD_LINES), set(map(len, first + after))
+    # Numbers that touch make a row shorter, but not by half.
+    rows = [
+        place
+        for place, line in enumerate(tail)
+        if _is_row(line) and masked(line) not in seen and 2 * len(tokens(line)) > min(counts or [0])
+    ]
+    if not (first and rows and after):
         return False
-    gap = tail[rows_before[-1] + 1 :]
+    before, gap = [first[0][0], *(tokens(tail[row])[0] for row in rows)], tail[rows[-1] + 1 :]
+    has_form_feed = any(map(PAGE_BREAK.search, [*gap, head[0]]))
+    if not _runs_on(before, after[0][0], may_repeat=has_form_feed or len({*before}) < len(rows)):
+        return False
+    is_repeated = head[0].split() == top[0].split()
+    return has_form_feed or (is_repeated and all(is_remark(s) or masked(s) in seen for s in gap))
+
+
+def _runs_on(before: list[str], cell: str, *, may_repeat: bool) -> bool:
     try:
-        runs_on = float(tokens(tail[rows_before[-1]])[0]) < float(tokens(rows_after[0])[0])
+        *above, below = map(float, [*before, cell])
     except ValueError:
-        return False
-    if any("\f" in line for line in [*gap, head[0]]):
-        return runs_on
-    above = Lines(earlier.text, 0, earlier.start).last(_PAGE_HEAD_LINES) if earlier.start else []
-    seen = {masked(line) for line in above}
-    is_repeated = head[0].split() == next(earlier.copy())[1].split()
-    return runs_on and is_repeated and all(is_remark(s) or masked(s) in seen for s in gap)
+        return cell not in before  # Labels, which a new table would begin again with.
+    if below == above[-1]:
+        return may_repeat and below != above[0]
+    if above[0] <= above[-1] and above[1:] == sorted(above[1:]):
+        return below > above[-1]
+    is_falling = above[1:] == sorted(above[1:], reverse=True) and below < above[-1]
+    # Nodes may come in any order, but each comes once.
+    return is_falling or (cell.isdigit() and below not in above)
 
 
-def _is_all_values(line: str) -> bool:
+def _is_row(line: str) -> bool:
     return looks_like_row(line) and 2 * sum(map(is_value, tokens(line))) > len(tokens(line))
 
 

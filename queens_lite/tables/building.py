@@ -53,6 +53,10 @@ class TableBuilder:
         self._blocks.append((np.arange(first_line, first_line + len(values)), values))
         self.count += len(values)
 
+    def add_labels(self, column: int, labels: Sequence[str]) -> None:
+        """The text in one column of the block that is added next."""
+        self.text.setdefault(column, {}).update(enumerate(labels, self.count))
+
     def _close_block(self) -> None:
         """Sets aside the rows that came one by one."""
         if self._lines:

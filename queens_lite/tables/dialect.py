@@ -17,11 +17,12 @@ _BRACKETS = re.compile(r"[()\[\]]")
 _BRACKETED_NUMBERS = re.compile(r"(?<!\w)[(\[][-+\d.,;eEdD\s()\[\]]+[)\]]")
 # A sign or a digit that fills its field leaves no space before it.
 _TOUCH = re.compile(r"(?<=[\d.])(?=[+-]\d*\.\d)|(?<=[EeDd][+-]\d\d)(?=\d\.\d)")
-_TOKENS = re.compile(r'(?:not avail\.|[^\s,;|()\[\]"])+')
+_WITHIN_WORD = r"not avail\.|(?<=\d)[\u00a0\u202f\u2009](?=\d{3}(?!\d))"
+_TOKENS = re.compile(rf'(?:{_WITHIN_WORD}|[^\s,;|()\[\]"])+')
 _RUN_OF_NUMBERS = re.compile(r"[+-]?\.?\d[\d.eEdD+*-]*")
 _WITH_COMMA = re.compile(r"[+-]?(?:[\d.']*\d,\d+(?:[eEdD][+-]?\d+)?|\d{1,3}(?:,\d{3})+(?:\.\d*)?)")
 _SIGN_WITHIN = re.compile(r"\d[+-]")
-_WORDS = re.compile(r"not avail\.|\S+")
+_WORDS = re.compile(rf"(?:{_WITHIN_WORD}|\S)+")
 _SEVERAL_NUMBERS = re.compile(r"[+-]?\d*\.\d[\d.eEdD+-]*\.\d[\d.eEdD+-]*|[\d.eEdD+-]+\*{3}.*")
 _DATE_OR_VERSION = re.compile(r"\d{1,2}\.\d{1,2}\.\d{1,4}|(?:\d{1,3}\.){2,}\d{1,3}(?:\.\d+)?")
 
@@ -65,7 +66,8 @@ class Dialect:
             return [line[start:end] for start, end in itertools.pairwise(ends)]
         if delimiter == SPACES:
             if '"' not in line:
-                return _WORDS.findall(line) if "not avail." in line else line.split()
+                is_plain = line.isascii() and "not avail." not in line
+                return line.split() if is_plain else _WORDS.findall(line)
             line = line.replace("\t", " ").strip()
         elif delimiter == "|" and line.lstrip().startswith("|"):
             line = line.strip()[1:].removesuffix("|")
@@ -239,7 +241,10 @@ def _is_padding(lines: list[str], delimiter: str) -> bool:
         return False
     later = lines[len(lines) // 2 :]
     rows = [line.split("\t") for line in later]
-    if any(cell.rstrip().endswith(",") or cell.startswith(",") for row in rows for cell in row):
+    cells = [cell.rstrip() for row in rows for cell in row]
+    # Ansys writes 2.0 as `2,` where it has decimal commas.
+    has_marks = any(_WITH_COMMA.fullmatch(cell) for cell in cells)
+    if not has_marks and any(cell.endswith(",") or cell.startswith(",") for cell in cells):
         return True
     words = {len(line.split()) for line in later}
     header = next((line for line in lines if len(line.split()) in words), "")

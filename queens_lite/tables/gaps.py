@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from queens_lite.tables.blocks import WARNING, is_remark, looks_like_row, masked
+from queens_lite.tables.blocks import PAGE_BREAK, WARNING, Block, is_remark, looks_like_row, masked
 from queens_lite.tables.dialect import tokens
 from queens_lite.tables.lines import Line, Unreadable
 from queens_lite.tables.numbers import is_value
@@ -15,7 +15,7 @@ from queens_lite.tables.shape import HEADER_LINES
 class Gap:
     lines: list[Line]
     head: Preamble
-    may_end_table: bool
+    block: Block
 
     @cached_property
     def _messages(self) -> list[Line]:
@@ -23,42 +23,51 @@ class Gap:
 
     @cached_property
     def _seen_above(self) -> set[str]:
-        return {masked(line) for _, line in self.head.lines[-HEADER_LINES:]}
+        own = {masked(line) for _, line in self.head.lines[-HEADER_LINES:]}
+        return own | self.block.page_head()
+
+    @cached_property
+    def _repeats_header(self) -> bool:
+        if names := self.head.names:
+            return any(self.head.shape.names(line) == names for _, line in self.lines)
+        # A header that does not fit the rows is still the last line above them.
+        above = [line.split() for _, line in self.head.lines if not is_remark(line)][-1:]
+        return any(line.split() in above for _, line in self._messages)
 
     @cached_property
     def strangers(self) -> list[Line]:
         """The messages that are no part of a page's head."""
-        names, shape = self.head.names, self.head.shape
-        has_form_feed = any("\f" in line for _, line in self.lines)
-        has_header = bool(names and self._messages) and any(
-            shape.names(line) == names for _, line in self.lines
-        )
+        has_form_feed = any(PAGE_BREAK.search(line) for _, line in self.lines)
+        has_header = bool(self._messages) and self._repeats_header
         if not (has_form_feed or has_header):
             return self._messages
         return [
             (number, line)
             for number, line in self._messages
-            if _is_values(line)
+            if (_is_values(line) and not (has_header and PAGE_BREAK.search(line)))
             or not (masked(line) in self._seen_above or (has_form_feed and has_header))
         ]
 
-    def is_bridged(self, falls_back: bool) -> bool:
+    def is_bridged(self, *, falls_back: bool, runs_on: bool) -> bool:
         """Whether the rows below belong to the table. Refuses what is unclear.
 
-        `falls_back` says whether the first column, having risen so far, starts anew there.
+        `falls_back` says whether the first column, having risen so far, starts anew there,
+        and `runs_on` whether it rises further.
         """
         shape = self.head.shape
         other = next((number for number, line in self.lines if self._is_other_header(line)), None)
+        parting = self._messages or [entry for entry in self.lines if entry[1].strip() == "&"]
         if other is None and self.strangers:
-            is_set_apart = not self.lines[0][1].strip()
-            is_headed = not self.head.names or any(shape.names(s) for _, s in self.strangers)
-            if not (self.may_end_table and is_set_apart and is_headed):
+            is_set_apart = not (first := self.lines[0][1]).strip() or self._begins_page(first)
+            is_headed = self._repeats_header or any(shape.names(s) for _, s in self.strangers)
+            is_another = not self.head.names or (is_headed and not runs_on)
+            if not (self.block.is_open and is_set_apart and is_another):
                 raise Unreadable(self.strangers[0][0], shape.misfit(self.strangers[0][1]))
-        elif other is None and not (self._messages and falls_back):
+        elif other is None and not (parting and falls_back):
             return True
-        elif not self.may_end_table:
+        elif not self.block.is_open:
             raise Unreadable(
-                other or self._messages[0][0],
+                other or parting[0][0],
                 "a second table begins here. Give `start`, a pattern for the line that opens the "
                 "table that you want, and `block` to choose among several.",
             )
@@ -67,8 +76,11 @@ class Gap:
     def check_as_end(self) -> None:
         for number, line in self.strangers[:1]:
             is_cut_off_row = number == self.lines[0][0] and _is_values(line)
-            if is_cut_off_row or not self.may_end_table:
+            if is_cut_off_row or not self.block.is_open:
                 raise Unreadable(number, self.head.shape.misfit(line))
+
+    def _begins_page(self, line: str) -> bool:
+        return bool(PAGE_BREAK.search(line)) or masked(line) in self.block.page_head()
 
     def _is_other_header(self, line: str) -> bool:
         own = self.head.names

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 from queens_lite.common.errors import InputError
@@ -72,7 +72,13 @@ def numeric_columns(rows: Sequence[Sequence[str]]) -> frozenset[int]:
 
 def is_decoration(cells: Sequence[str]) -> bool:
     """A rule such as `-----`, or a row of units such as `[m]`."""
-    return all(_DECORATION.fullmatch(cell.strip()) for cell in cells)
+    return all(_DECORATION.fullmatch(c.strip()) and not _is_value_in_brackets(c) for c in cells)
+
+
+def _is_value_in_brackets(cell: str) -> bool:
+    """Such as an accountant's (1.5). A whole number may be a unit, or number a column."""
+    word = cell.strip(" ()[]")
+    return (looks_numeric(word) and not word.isdigit()) or word.casefold() == "failed"
 
 
 def find_head(head: list[Row], given: bool | int | None, name: str) -> Head:
@@ -97,6 +103,12 @@ def find_head(head: list[Row], given: bool | int | None, name: str) -> Head:
     columns = sorted(map(width, later))[(len(later) - 1) // 2]
     if len(later) < len(valued) < 5 and is_value(valued[0].cells[0]):
         columns = min(columns, max(2, width(valued[0].cells)))
+    # An empty column parts a longer note from the table that a row of words heads.
+    filled = {column for row in valued for column, cell in enumerate(row.cells) if cell.strip()}
+    gap = next((column for column in range(1, columns) if column not in filled), columns)
+    words = [width(row.cells) for row in plain if row.line < valued[0].line]
+    if gap in words and max(words) < columns:
+        columns, numeric = gap, frozenset(column for column in numeric if column < gap)
     return _Search(rows, numeric, columns, name).head()
 
 
@@ -120,7 +132,12 @@ def _below(header: Row, rows: list[Row], numeric: frozenset[int], advice: str = 
 
 def _holds_units(row: Row, numeric: frozenset[int]) -> bool:
     over_numbers = [cell for column, cell in enumerate(row.cells) if column in numeric]
-    return is_row_of_units(over_numbers) and any(cell.strip(" -1") for cell in row.cells)
+    has_unit = any(cell.strip(" -1") for cell in over_numbers)
+    return (
+        has_unit
+        and is_row_of_units(over_numbers)
+        and not any(map(_is_value_in_brackets, over_numbers))
+    )
 
 
 @dataclass
@@ -147,7 +164,8 @@ class _Search:
             is_apart &= not any(r.line == above[-1].line - 1 for r in self.rows)
             candidates = [row for row in candidates if self._is_backed(row, plain) and not is_apart]
         if not (candidates := candidates or above):
-            return Head(None, first.line, self.numeric)
+            lacking = [row for row in plain if {c.strip() for c in row.cells} <= {"-", "--"}]
+            return Head(None, min(row.line for row in [first, *lacking]), self.numeric)
         *earlier, header = candidates
         if header.is_comment and width(header.cells) > self.columns:
             # A remark, unless the columns that it names are there and empty.
@@ -161,7 +179,10 @@ class _Search:
         if upper and _holds_units(header, self.numeric) and width(upper[0].cells) >= self.columns:
             is_remark = upper[0].is_comment and not header.is_comment
             if not is_remark and width(upper[0].cells) >= width(header.cells):
-                return _below(upper[0], self.rows, self.numeric)
+                head = _below(upper[0], self.rows, self.numeric)
+                # A row of descriptions may stand between the names and the units.
+                names = [row for row in earlier if row.line == upper[0].line - 1]
+                return replace(head, others=(*head.others, *names))
         advice = (
             f"Line {header.line} was taken for the header. If that is line {earlier[-1].line}, "
             f"write `header: {earlier[-1].line}`, and put any units below it in brackets."
@@ -175,7 +196,8 @@ class _Search:
         return any(len(r.cells) >= width(row.cells) for r in plain if r.line > row.line)
 
     def _could_name(self, row: Row) -> bool:
-        is_filler = is_decoration(row.cells) or not "".join(row.cells).strip(" -")
+        over_numbers = [cell for column, cell in enumerate(row.cells) if column in self.numeric]
+        is_filler = is_decoration(row.cells) or not "".join(over_numbers or row.cells).strip(" -")
         return width(row.cells) >= self.columns and not is_filler
 
     def _fits(self, row: Row) -> bool:
@@ -267,7 +289,7 @@ def is_header_of_numbers(first: Row, rest: Sequence[Row]) -> bool | None:
     ]
     # What wrote whole numbers without a point further down may have written this row too.
     are_floats = bool(below) and all(True not in kinds for kinds in below)
-    if counts and (has_index or (are_floats and len(numbers) > 3)):
+    if counts and (has_index or (are_floats and len(numbers) > 3 and not numbers[0])):
         return True
     if len(numbers) > 2:
         is_uniform = all(len(kinds) < 2 for kinds in below)
@@ -276,14 +298,17 @@ def is_header_of_numbers(first: Row, rest: Sequence[Row]) -> bool | None:
             are_floats and (counts or is_rising)
         )
         return None if is_likely else False
-    is_pandas = counts and not numbers[0] and are_floats and not _rises_from_zero(rest)
+    has_floats = {False} in below and all(len(kinds) < 2 for kinds in below)
+    is_pandas = counts and not numbers[0] and has_floats and not _rises_from_zero(rest)
     return None if is_pandas else False
 
 
 def _rises_from_zero(rest: Sequence[Row]) -> bool:
-    """As positions and times do."""
+    """As positions and times do. A few samples in uneven steps may do so by chance."""
     try:
         column = [0, *(float(row.cells[0].replace(",", ".")) for row in rest)]
     except ValueError:
         return False
-    return all(a < b for a, b in itertools.pairwise(column))
+    steps = [b - a for a, b in itertools.pairwise(column)]
+    is_telling = len(steps) > 5 or len(rest[0].cells) == 1 or max(steps) < 1.01 * min(steps)
+    return min(steps) > 0 and is_telling

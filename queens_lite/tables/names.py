@@ -7,16 +7,17 @@ from queens_lite.tables.dialect import SPACES, Dialect, Layout
 from queens_lite.tables.header import column_name, is_decoration, width
 
 COMMENT = re.compile(r"^\s*(?:[#%@!]|//)+ *")
-_TECPLOT = re.compile(r"^\s*variables\s*=\s*", re.IGNORECASE)
+# Before the names, in the files of Tecplot, PLUMED, LAMMPS and Fluent.
+_KEYWORD = re.compile(r"^\s*(?:(?i:variables\s*=|columns:)|FIELDS |ITEM: [A-Z]+ |\(labels )\s*")
 _QUOTED_OR_WORD = re.compile(r""""([^"]*)"|'([^']*)'|([^\s,]+)""")
 _WORD_WITH_BRACKETS = re.compile(r"(?:[^\s(]|\((?:[^()]|\([^()]*\))*\))+")
 _WORD_WITH_UNIT = re.compile(r"\S+(?: \([^()]*\)| \[[^\[\]]*\])?")
 _LEGEND = re.compile(r'@\s*(?:xaxis\s+label|s(\d+)\s+legend)\s+"(.*)"')
 
 
-def fitted_names(line: str, dialect: Dialect, layout: Layout) -> list[str] | None:
-    """A name for each cell of `layout`, if the line has one for each cell or for each vector."""
-    if not (bare := _TECPLOT.sub("", COMMENT.sub("", line, count=1))).strip():
+def fitted_names(line: str, dialect: Dialect, layout: Layout, model: str) -> list[str] | None:
+    """A name for each cell of the row `model`, if the line has one for each cell or vector."""
+    if not (bare := _KEYWORD.sub("", COMMENT.sub("", line, count=1))).strip():
         return None
     cells = width(layout.cells)
     groups = [group for group in layout.groups if group.start < cells]
@@ -28,7 +29,17 @@ def fitted_names(line: str, dialect: Dialect, layout: Layout) -> list[str] | Non
             return names
         if len(names) == len(groups):
             return _of_components(names, groups)
+    if dialect.is_blank and len(names := dialect.pieces(line)) == cells - 1:
+        return ["", *map(column_name, names)] if _has_row_names(line, model) else None
     return None
+
+
+def _has_row_names(header: str, row: str) -> bool:
+    """Whether quotes or alignment show that the first column is unnamed, as in R and pandas."""
+    if header.startswith('"'):
+        return bool(re.match(r'"\d+"\s', row))
+    names, cells = ([word.end() for word in re.finditer(r"\S+", line)] for line in (header, row))
+    return header.startswith(" ") and names == cells[1:]
 
 
 def _of_components(names: list[str], groups: list[range]) -> list[str]:
@@ -42,8 +53,8 @@ def _of_components(names: list[str], groups: list[range]) -> list[str]:
 
 def _cuts(line: str, dialect: Dialect) -> Iterator[list[str]]:
     """The ways to cut a header, the likeliest first."""
-    if line.lstrip().startswith('("'):
-        line = line.strip()[1:].removesuffix(")")
+    if line.lstrip().startswith('("') or line.rstrip().endswith('")'):
+        line = line.strip().removeprefix("(").removesuffix(")")
     if dialect.delimiter != SPACES or dialect.widths:
         yield dialect.pieces(line)
         if dialect.delimiter == "|":
@@ -66,7 +77,10 @@ def _cuts(line: str, dialect: Dialect) -> Iterator[list[str]]:
 
 
 def legend_names(lines: Sequence[str], count: int) -> list[str] | None:
-    """The names in the legends of a Grace file, such as GROMACS writes."""
+    """The names in the legends of a Grace file, or in Tecplot's list of one name a line."""
+    if listed := re.search(r'(?im)^\s*variables\s*=((?:[\s,\\]*"[^"\n]*")+)', "\n".join(lines)):
+        names = [*map(column_name, listed[1].split('"')[1::2])]
+        return names if len(names) == count else None
     legends = (match for line in lines if (match := _LEGEND.match(line)))
     found = {int(legend[1] or -1) + 1: legend[2] for legend in legends}
     if found.keys() - {0} != set(range(1, count)) or count < 2:

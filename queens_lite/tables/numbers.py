@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 _NUMBER = re.compile(
-    r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d+))?|([+-]?(?:\d+\.\d*|\.\d+))([+-]\d{3})",
+    r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d+))?|([+-]?(?:\d\.\d*|\.\d+))([+-]\d{3})",
     re.ASCII,
 )
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+(?:[{1}]\d*)?"
@@ -109,21 +109,25 @@ def decimal_mark(rows: Iterable[Sequence[str]], delimiter: str, *, typed: bool) 
     People and spreadsheets group thousands, so `typed` tables may mean 1250 by `1.250`.
     """
     grouped_by: set[str] = set()
-    pointed: dict[int, bool] = {}
+    padded: dict[int, bool] = {}
     largest_whole: dict[int, int] = {}
     for row in rows:
         for column, word in enumerate(map(clean, row)):
             if ONE_GROUP.fullmatch(word):
                 grouped_by.add(word[-4])
-                pointed[column] = pointed.get(column, False) or word.endswith("0")
+                padded[column] = padded.get(column, False) or word.endswith("0")
             elif mark := proven_mark(word):
                 return mark
-            elif re.fullmatch(r"[+-]?\d{1,3}", word):
+            elif re.fullmatch(r"[+-]?\d{1,15}", word):
                 largest_whole[column] = max(largest_whole.get(column, 0), abs(int(word)))
-    if "," in grouped_by:
-        return "," if delimiter == ";" and "." not in grouped_by else None
-    if not grouped_by or not typed or delimiter == ",":
-        return "."
+    # What writes 1500 in a column does not group its thousands.
+    unclear = [column for column in padded if largest_whole.get(column, 0) < 1000]
     # No format for decimals writes both 950 and 1.250: one pads the first, one trims the second.
-    mixed = any(pointed[c] or largest_whole[c] >= 100 for c in pointed.keys() & largest_whole)
-    return None if mixed or delimiter == ";" else "."
+    signs = [padded[c] + (largest_whole[c] >= 100) for c in unclear if c in largest_whole]
+    if "," in grouped_by:
+        return "," if delimiter == ";" and "." not in grouped_by and 2 not in signs else None
+    if not unclear or delimiter == ",":
+        return "."
+    if not typed or delimiter == " ":
+        return None if 2 in signs and (typed or delimiter == ";") else "."
+    return None if any(signs) or delimiter == ";" else "."

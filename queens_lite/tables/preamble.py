@@ -28,11 +28,11 @@ class Preamble:
         return self.headers[0] if self.headers else None
 
     def advice(self) -> str:
-        numbers = [number for number, line in self.lines if has_words(line)]
-        if self.headers or not numbers:
+        worded = [entry for entry in self.lines if has_words(entry[1])]
+        if not worded or (self.headers and self.shape.names(worded[-1][1])):
             return ""
-        count = self.shape.width
-        return f"Line {numbers[-1]} does not fit the rows' {count} cells, so give a position."
+        number, count = worded[-1][0], self.shape.width
+        return f"Line {number} does not name {count} columns. If it is the header, give a position."
 
 
 def read_preamble(lines: Lines, keys: TableKeys) -> Preamble:

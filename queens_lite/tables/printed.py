@@ -17,9 +17,11 @@ from queens_lite.tables.numbers import decimal_mark, is_failure_mark, read_numbe
 from queens_lite.tables.preamble import read_preamble
 from queens_lite.tables.shape import HEADER_LINES, SAMPLE_ROWS
 from queens_lite.tables.strides import Strider
+from queens_lite.tables.summaries import TOTAL
 from queens_lite.tables.table import Table, stacked
 
-_TOUCHING_INTEGERS = re.compile(r"-?\d+(?:-\d{3,})+")
+_TOUCHING_INTEGERS = re.compile(r"-?\d+(?:\d\.\d*)?(?:-\d{3,})+|-?\d\.\d*-\d{4,}")
+_COMMON_FACTOR = re.compile(r"\s*1\.0+e[+-]\d+ \*\s*")
 
 
 def read_printed(blocks: list[Block], keys: TableKeys, name: str) -> Table:
@@ -53,6 +55,10 @@ class _Reader:
             self._rows.faults[0] = MAY_BE_HEADER
         elif verdict:
             headers, leading = [[cell.strip() for cell in shape.cells(leading[0][1])]], []
+        for number, line in [*head.lines[-3:], *leading]:
+            if _COMMON_FACTOR.fullmatch(line):
+                problem = "MATLAB has taken a factor out of the numbers. Print them with fprintf."
+                raise Unreadable(number, problem)
         for number, line in leading:
             self._add_leading(number, line)
         self._read_body()
@@ -71,7 +77,8 @@ class _Reader:
     def _decimal_mark(self) -> str | None:
         shape, leading = self._shape, self._head.leading
         sign = '"' if shape.dialect.delimiter == "," else ","
-        if not any(sign in line for _, line in leading) and not self._lines.holds(sign):
+        has_sign = any(sign in line for _, line in leading) or self._lines.holds(sign)
+        if not has_sign and not (shape.dialect.delimiter == ";" and self._lines.holds(".")):
             return "."
         rows = (shape.cells(s) for _, s in chain(leading, self._lines.copy()) if not is_remark(s))
         return decimal_mark(filter(shape.is_row, rows), shape.dialect.delimiter, typed=False)
@@ -79,9 +86,12 @@ class _Reader:
     def _is_first_row_a_header(self) -> bool | None:
         """As pandas's 0,1,2,3 is. None if it may be."""
         shape, ((_, line), *more) = self._shape, self._head.leading
-        is_settled = self._head.headers or self._keys.header is not None or more
+        if self._head.headers or self._keys.header is not None:
+            return False
+        if more:  # Such as `x 0.5 1.5`, which may name the columns by their positions.
+            return None if shape.is_labelled(shape.cells(line)) else False
         # Solvers begin with round numbers, so only a count from 0 or quotes raise the question.
-        if is_settled or not re.match(r'\W*0\W+1\b(?!\.)|"', line):
+        if not re.match(r'\W*0\W+1\b(?!\.)|"', line):
             return False
         later = [s for _, s in islice(self._lines.copy(), SAMPLE_ROWS) if not is_remark(s)]
         first, *rest = (Row.of(0, s, shape.cells(s)) for s in [line, *later])
@@ -107,39 +117,42 @@ class _Reader:
                 raise Unreadable(number, problem)
 
     def _read_body(self) -> None:
-        head, is_open = self._head, self._block.is_open
+        head, block = self._head, self._block
         strider = Strider(self._lines, self._shape.dialect, self._rows, typed=False)
         gap: list[Line] = []
         for number, line in self._lines:
             cells = self._shape.cells(line)
             if not self._is_row(line, cells, is_adjacent=not gap):
                 gap.append((number, line))
-                if is_open and len(gap) == HEADER_LINES and Gap(gap, head, is_open).strangers:
+                if block.is_open and len(gap) == HEADER_LINES and Gap(gap, head, block).strangers:
                     break
                 continue
-            if gap and not Gap(gap, head, is_open).is_bridged(self._falls_back(cells[0])):
+            if gap and not self._is_bridged(Gap(gap, head, block), cells[0]):
                 return
             gap = []
             self._add(number, cells)
             strider.follow(line)
-        Gap(gap, head, is_open).check_as_end()
+        Gap(gap, head, block).check_as_end()
 
     def _is_row(self, line: str, cells: list[str], *, is_adjacent: bool) -> bool:
         if not line.lstrip()[:1].isdigit() and (is_remark(line) or WARNING.match(line)):
             return line.lstrip().startswith("***") and self._shape.is_row(cells)
         if (names := self._head.names) and [cell.strip() for cell in cells] == names:
             return False
+        if self._block.is_open and not is_adjacent and self._shape.is_labelled(cells):
+            # Abaqus lists the extremes below a table.
+            return bool(TOTAL.search(cells[0])) and self._shape.is_row(cells)
         is_begun = is_adjacent and "\f" not in line and self._shape.begins_as_row(cells)
         return is_begun or self._shape.is_row(cells)
 
-    def _falls_back(self, cell: str) -> bool:
+    def _is_bridged(self, gap: Gap, cell: str) -> bool:
         rows = self._rows
         try:
             below = read_number(cell.strip(), rows.mark or ".")
         except ValueError:
-            return False
+            below = np.nan
         first, last = rows.ends_of_first_column() if rows.count else (below, below)
-        return bool(first <= last > below)
+        return gap.is_bridged(falls_back=first <= last > below, runs_on=first < last < below)
 
     def _with_constants(self, table: Table) -> Table:
         constants, (count, width) = self._block.constants, table.values.shape

@@ -95,7 +95,7 @@ class Shape:
         )
 
     def names(self, line: str) -> list[str] | None:
-        names = fitted_names(line, self.dialect, self.layout)
+        names = fitted_names(line, self.dialect, self.layout, self.model)
         return names and [*names, *[""] * (self.width - len(names))]
 
     def places(self, delimiter: str | None) -> tuple[range, ...]:
@@ -193,12 +193,18 @@ def _tabs_delimit(sample: list[str], remarks: list[str]) -> bool:
     """Solvers mix tabs and spaces freely. Tabs count where spaces would cut the rows unevenly."""
     rows = [Dialect("\t").cells(line) for line in sample]
     count = width(rows[-1])
+    if any(re.fullmatch(r".*\..*,", cell) for cell in rows[-1]):
+        return False  # The comma within ngspice's complex numbers.
     if any(len(remark.rstrip().split("\t")) == count > 1 for remark in remarks[-3:]):
         return not any(
             len(c.split()) > 1 and all(map(is_value, c.split())) and not looks_numeric(c)
             for c in rows[-1]
         )
     cells = [cell.split() for row in rows for cell in row[: width(row)]]
+    if any(
+        len(words) > 1 and "," in words[-1] and looks_numeric(" ".join(words)) for words in cells
+    ):
+        return True  # Such as 1 250,5.
     if any(len(words) > 1 and any(map(is_value, words)) for words in cells):
         return False
     is_even = len({len(Dialect(SPACES).cells(line)) for line in sample}) == 1

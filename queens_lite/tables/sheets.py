@@ -1,6 +1,5 @@
 """The rows of a table that people or spreadsheets made, be it text or a workbook."""
 
-import re
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -8,12 +7,8 @@ from queens_lite.common.errors import InputError
 from queens_lite.tables.building import TableBuilder
 from queens_lite.tables.header import Head, Row, column_name, width
 from queens_lite.tables.numbers import is_value, looks_numeric
+from queens_lite.tables.summaries import summary_rows, without_footnotes
 from queens_lite.tables.table import Table, folded
-
-_SUMMARY = re.compile(
-    r"(?:total|sum|mean|average|summe|gesamt|mittelwert|moyenne|somme|media|promedio):?",
-    re.IGNORECASE,
-)
 
 
 class Sheet:
@@ -61,8 +56,24 @@ class Sheet:
         table = rows.table(
             self._name, self._names, other_headers=others, header_advice=head.advice, **details
         )
-        _refuse_summaries(table)
+        table = without_footnotes(table)
+        self._refuse_summaries(table)
         return table
+
+    def _refuse_summaries(self, table: Table) -> None:
+        """A last row such as `Total` is no sample, though its numbers may be in order."""
+        rows = summary_rows(table)
+        words = {c: texts[rows[0]] for c, texts in table.text.items() if rows and rows[0] in texts}
+        if not rows or words.keys() & self.rows.labels:
+            return
+        remedy = "Remove it, or fill its first cell if it is a run like the others."
+        for column, label in [*words.items()][:1]:
+            remedy = (
+                f"End the table before it with `footer: {label}`. If it is a sample like the "
+                f"others, write `labels: [{table.names[column]}]`."
+            )
+        problem = f"the row seems to sum up those above it. {remedy}"
+        table.faults.update(dict.fromkeys(rows, problem))
 
 
 def _columns(header: Sequence[str] | None, data: list[Sequence[str]]) -> int:
@@ -85,15 +96,3 @@ def _columns(header: Sequence[str] | None, data: list[Sequence[str]]) -> int:
     # A named column beside the gap may still be filled further down.
     is_named = header and any(" " not in header[c].strip() != "" for c in range(gap, widest))
     return widest if is_used or is_named else gap
-
-
-def _refuse_summaries(table: Table) -> None:
-    """A last row such as `Total` is no sample, though its numbers may be in order."""
-    for cells in table.text.values():
-        if len(cells) and _SUMMARY.fullmatch(cells[row := max(cells)]):
-            is_alone = list(cells.values()).count(cells[row]) == 1
-            if is_alone and row > 2 and row == table.filled_rows()[-1]:
-                table.faults[row] = (
-                    f"the row '{cells[row]}' seems to sum up those above it. End the table before "
-                    f"it with `footer: {cells[row]}`, or else give it another label."
-                )

@@ -1,4 +1,4 @@
-"""Reading runs of plain numbers at a stride, and not line by line."""
+"""Reading runs of plain rows at a stride, and not line by line."""
 
 import csv
 import io
@@ -7,16 +7,20 @@ import re
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from queens_lite.common.arrays import FloatArray
 from queens_lite.system.processes import available_cores
+from queens_lite.tables.blocks import WARNING
 from queens_lite.tables.building import TableBuilder
 from queens_lite.tables.dialect import NO_DELIMITER, SPACES, Dialect
 from queens_lite.tables.lines import Lines, MappedFile
+from queens_lite.tables.numbers import is_value
 
 # In bytes.
 _SHORTEST_STRIDE = 8_000
@@ -25,10 +29,12 @@ _WORTH_CALLING_PANDAS = 60_000
 _WORTH_IMPORTING_PANDAS = 16_000_000
 
 _MOST_THREADS = 4
+_LABEL = re.compile(r'\w[^()\[\]"]*')
+_WHOLE_NUMBERS = re.compile(r"(?: *[+-]?[0-9]+ *\n)*+")
 
 
 class Strider:
-    """Reads many lines in one call, as long as each is a full row of plain numbers.
+    """Reads many lines in one call, as long as each is a full row of plain numbers and labels.
 
     Whatever else a line holds ends the stride before it, and is left to the careful reader.
     """
@@ -41,7 +47,7 @@ class Strider:
         self._mark = mark = rows.mark or ""
         self._allowed = f"0123456789+-eE \t\n{mark}{self._separator or ''}"
         self._usable = bool(mark) and mark != dialect.delimiter and dialect.delimiter.isascii()
-        self._usable &= not (dialect.widths or rows.labels or lines.ignore)
+        self._usable &= not (dialect.widths or lines.ignore)
 
     def follow(self, model: str) -> None:
         """Takes the lines that are like `model`, the row that was added last."""
@@ -49,9 +55,12 @@ class Strider:
         if self._wait > 0 or not self._usable:
             return
         lines, before, stride = self._lines, self._rows.count, _SHORTEST_STRIDE
+        labelled = {c for c, cells in self._rows.text.items() if before - 1 in cells}
+        is_plain = not (labelled or self._rows.labels or '"' in model)
+        take = partial(self._take, model) if is_plain else partial(self._take_cells, labelled)
         with warnings.catch_warnings(action="ignore"):
-            while lines.end - lines.start > _SHORTEST_STRIDE and self._take(model, stride):
-                if self._tries_left and self._suits_pandas(lines.end - lines.start):
+            while lines.end - lines.start > _SHORTEST_STRIDE and take(stride):
+                if is_plain and self._tries_left and self._suits_pandas(lines.end - lines.start):
                     self._tries_left -= 1
                     self._hand_over()
                 stride = min(8 * stride, _LONGEST_STRIDE)
@@ -146,6 +155,53 @@ class Strider:
             self._find_floats(chunk)
         self._add(values, len(chunk))
         return True
+
+    def _take_cells(self, labelled: set[int], stride: int) -> bool:
+        """The slower way for rows with quotes, or with labels in these columns."""
+        lines, rows = self._lines, self._rows
+        chunk = lines.text[lines.start : self._last_line_end(lines.start, stride)]
+        whole = set(range(rows.width)) - rows.floats - labelled if self._typed else set()
+        columns = self._cut(chunk, as_text=labelled | whole)
+        if columns is None or not labelled.issuperset(rows.labels):
+            return False
+        values, labels = np.full((len(columns[0]), rows.width), np.nan), {}
+        for column, cells in enumerate(columns):
+            if column in labelled:
+                known = {cell: cell.strip().replace(".", self._mark) for cell in set(cells)}
+                if not all(self._is_label(label, column) for label in known.values()):
+                    return False
+                labels[column] = [known[cell] for cell in cells]
+                continue
+            if column in whole and not _WHOLE_NUMBERS.fullmatch("\n".join([*cells, ""])):
+                return False
+            values[:, column] = cells
+            if not np.isfinite(values[:, column]).all():
+                return False
+        for column, words in labels.items():
+            rows.add_labels(column, words)
+        self._add(values, len(chunk))
+        return True
+
+    def _cut(self, chunk: bytes, as_text: set[int]) -> list[NDArray[Any]] | None:
+        """The columns, if each line is a full row. Decimal commas become points, in text too."""
+        delimiter = None if self._dialect.delimiter == SPACES else self._dialect.delimiter
+        is_odd = b"\f" in chunk or chunk.count(b'"') % 2 or not (delimiter or chunk.isascii())
+        if not chunk or is_odd or (self._mark == "," and b"." in chunk):
+            return None
+        kinds = [(str(c), object if c in as_text else float) for c in range(self._rows.width)]
+        text = io.StringIO(chunk.decode().replace(self._mark, "."))
+        try:
+            found = np.loadtxt(text, kinds, None, delimiter, quotechar='"', ndmin=1)
+        except ValueError:
+            return None
+        return [found[name] for name, _ in kinds] if len(found) == chunk.count(b"\n") else None
+
+    def _is_label(self, word: str, column: int) -> bool:
+        """Whether the careful reader is sure to keep this word as it is."""
+        if not _LABEL.fullmatch(word) or (not column and WARNING.match(word)):
+            return False
+        may_be_numbers = is_value(word) or re.fullmatch(r"\d[\deEdD.,*+-]*", word)
+        return column in self._rows.labels or not may_be_numbers
 
     def _plain_lines(self, model: str, stride: int) -> bytes:
         """The lines before the first foreign character, with blanks in place of brackets."""

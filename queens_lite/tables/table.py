@@ -118,7 +118,7 @@ class Table:
 
     def filled_rows(self) -> IndexArray:
         filled = np.asarray(~np.isnan(self.values).all(axis=1))
-        for cells in self.text.values():
+        for cells in () if filled.all() else self.text.values():
             filled[list(cells)] = True
         return np.flatnonzero(filled)
 
@@ -169,7 +169,8 @@ class Table:
         new[rows] = np.arange(len(rows))
 
         def moved(by_row: dict[int, str]) -> dict[int, str]:
-            return {int(new[row]): entry for row, entry in by_row.items() if new[row] >= 0}
+            places = new[np.fromiter(by_row, np.intp)].tolist()
+            return {p: entry for p, entry in zip(places, by_row.values(), strict=True) if p >= 0}
 
         return replace(
             self,

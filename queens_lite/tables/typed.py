@@ -124,7 +124,9 @@ class _Reader:
             is_cut_right = self.dialect.delimiter == "\t" and not row.is_comment and "\t" in line
             if not layout.vectors and (width(row.cells) == width(layout.cells) or is_cut_right):
                 names: Sequence[str] | None = row.cells
-            elif names := fitted_names(line, self.dialect, layout):
+                if row.is_comment:
+                    rows[row.line] = row._replace(cells=[c.removesuffix(",") for c in row.cells])
+            elif names := fitted_names(line, self.dialect, layout, self.model):
                 rows[row.line] = row._replace(cells=names)
             if names and not is_decoration(names) and not is_row_of_units(names):
                 break
@@ -141,10 +143,11 @@ class _Reader:
     def _hides_a_row(self, line: str, head: Head, columns: int) -> bool:
         """Whether a seeming comment is a full row, such as one with an error that is new to us."""
         first, *rest = self.dialect.cells(line)
-        fits = all(is_value(c) or not c.strip() for i, c in enumerate(rest, 1) if i in head.numeric)
+        numbers = [cell for column, cell in enumerate(rest, 1) if column in head.numeric]
+        fits = all(is_value(cell) or cell.strip()[:1] in ("", "#") for cell in numbers)
         if len(rest) + 1 != columns or not fits:
             return False
-        if not first.lstrip().startswith("#"):
+        if not first.lstrip().startswith("#") or re.fullmatch(r"#\d+", first.strip()):
             return 0 not in head.numeric and any(map(is_value, rest))
         is_word = re.fullmatch(r"#[¡¿]?[^\W\d]\S*", first.strip())
         return bool(is_word) and 0 in head.numeric and (any(map(is_value, rest)) or first.isupper())

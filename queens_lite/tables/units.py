@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from queens_lite.tables.numbers import looks_numeric
 
-_PREFIXED = r"[GMkhdcmµμunp]?(?:m|g|s|N|Nm|Pa|bar|W|Wh|J|V|A|Hz|Ohm|Ω|mol|rad|K|eV)"
+_PREFIXED = r"[GMkhdcmµμunpf]?(?:m|g|s|N|Nm|Pa|bar|W|Wh|J|V|A|Hz|Ohm|Ω|mole?|rad|K|eV|cal)"
 _OTHERS = (
     r"deg|degC|degF|°[CF]?|sec|min|h|hr|rpm|psi|ksi|lbf?|kip|ft|in|inch|mph|ppm|dB|atm|Nmm|ml|"
-    r"(?:degree|second|minute|hour|day|year|knot|inche|meter|metre|newton|tonne)s?|percent|"
+    r"(?:degree|second|minute|hour|day|year|knot|inche|meter|metre|newton|tonne)s?|percent|wt%|"
     r"[µμunp]F|[mµμun]H|EUR|USD|€|\$"
 )
 _FACTOR = rf"(?:{_PREFIXED}|{_OTHERS})(?:\^?-?[1-4]|[²³])?"

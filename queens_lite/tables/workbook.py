@@ -11,7 +11,7 @@ from queens_lite.common.errors import InputError
 from queens_lite.common.text import listed, suggestion
 from queens_lite.tables.header import Row, find_head, first_rows
 from queens_lite.tables.keys import TableKeys
-from queens_lite.tables.numbers import decimal_mark
+from queens_lite.tables.numbers import ONE_GROUP, decimal_mark
 from queens_lite.tables.sheets import Sheet
 from queens_lite.tables.table import NO_STORED_VALUE, Table
 
@@ -32,29 +32,31 @@ def read_workbook(path: Path, keys: TableKeys, name: str, labels: Collection[str
     if keys.sheet is None and len(used) != 1:
         raise InputError(f"{name} has the filled sheets: {listed(used)}. Name one as `sheet`.")
     cells = _wanted_rows(sheets[keys.sheet or used[0]], keys, name)
+    # A formula stands for a number while the header is sought.
+    first = [
+        _row(line, ["nan" if cell == NO_STORED_VALUE else cell for cell in row], ".")
+        for line, row in first_rows(cells, lambda entry: 10 * len(entry[1]))
+    ]
+    head = find_head(first, keys.header, name)
+    cells = [(line, row) for line, row in cells if line >= head.start]
     typed = ([cell if isinstance(cell, str) else "" for cell in row] for _, row in cells)
     mark = keys.decimal or decimal_mark(typed, "\t", typed=True)
+    sheet = Sheet(name, head, first, mark, labels)
+    for line, row in cells:
+        sheet.add(_row(line, row, mark), can_shift=False)
+    return sheet.table(is_text=False)
 
+
+def _row(line: int, cells: list[Any], mark: str | None) -> Row:
     def as_text(cell: object) -> str:
         if not isinstance(cell, float):
             return "" if cell is None else str(cell)
         # The further zero keeps a true 1.125 from looking like a typed 1,125.
-        return re.sub(
-            r"^(-?\d+\.\d{3})$", r"\g<1>0" if mark is None else r"\1", repr(cell)
-        ).replace(".", mark or ".")
+        text = repr(cell) + "0" * (mark is None and bool(ONE_GROUP.fullmatch(repr(cell))))
+        return text.replace(".", mark or ".")
 
-    rows = [Row(line, [as_text(cell) for cell in row] or [""]) for line, row in cells]
-    # A formula stands for a number while the header is sought.
-    first = [
-        row._replace(cells=["nan" if cell == NO_STORED_VALUE else cell for cell in row.cells])
-        for row in first_rows(rows, lambda row: 10 * len(row.cells))
-    ]
-    head = find_head(first, keys.header, name)
-    sheet = Sheet(name, head, first, mark, labels)
-    for row in rows:
-        if row.line >= head.start:
-            sheet.add(row, can_shift=False)
-    return sheet.table(is_text=False)
+    are_digits = bool(cells) and all(isinstance(cell, str) and cell.isdigit() for cell in cells)
+    return Row(line, [*map(as_text, cells)] or [""], is_quoted=are_digits)
 
 
 def _wanted_rows(cells: _Cells, keys: TableKeys, name: str) -> list[tuple[int, list[Any]]]:

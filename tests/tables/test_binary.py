@@ -161,3 +161,33 @@ def test_a_sheet_with_a_title_block_units_notes_and_a_total(tmp_path):
 def test_a_whole_number_is_what_the_sheet_shows(tmp_path, shown_as, is_integer):
     path = workbook(tmp_path / "t.xlsx", [["E"], [200], [210]], shown_as=shown_as)
     assert Samples(file=path).content[0].variables[0].is_integer == is_integer
+
+
+def test_matlabs_struct_arrays_and_cells_of_numbers_are_columns(tmp_path):
+    runs = np.array([(1.5, "S235"), (3.5, "316L")], dtype=[("a", object), ("steel", object)])
+    scipy.io.savemat(path := tmp_path / "t.mat", {"runs": runs, "b": np.array([2.5, 4.5], object)})
+    layout, values = Samples(file=path).content
+    assert layout.column_names == ["a", "steel", "b"]
+    assert values.tolist() == [[1.5, 0, 2.5], [3.5, 1, 4.5]]
+
+
+def test_odd_parquet_columns_do_not_spoil_the_others(tmp_path):
+    columns = {"x": X, "tags": [[1], [1, 2], []], "took": pandas.to_timedelta([1, 2, 3], "s")}
+    pandas.DataFrame(columns).to_parquet(path := tmp_path / "t.parquet")
+    assert read_table(path).numbers(["x"])[:, 0].tolist() == X.tolist()
+
+
+@pytest.mark.parametrize(
+    ("rows", "values"),
+    [
+        ([["0", "1"], [0.5, 0.6], [1.5, 0.2]], [[0.5, 0.6], [1.5, 0.2]]),
+        ([["Version", "1,5"], [], ["a", "b"], ["1.250", 2.5]], [[1.25, 2.5]]),
+    ],
+    ids=["digits as names", "a comma in the title"],
+)
+def test_text_cells_above_a_workbooks_rows(tmp_path, rows, values):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(tmp_path / "t.xlsx")
+    assert read_table(tmp_path / "t.xlsx").numbers().tolist() == values

@@ -8,7 +8,11 @@ import pytest
 
 from queens_lite import InputError
 from queens_lite.plugins import Parser, RunFailed
-from queens_lite.tables import read_table
+from queens_lite.tables import read_table, strides
+from queens_lite.tables.keys import TableKeys
+from queens_lite.tables.lines import Lines
+from queens_lite.tables.reading import read_solver_text
+from queens_lite.tables.typed import read_typed
 
 NAMES = ["load", "fx", "Größe", "v(out)", "Tip force", "p_max", "T [K]", "drag", "E", "c_L"]
 TITLES = ["Results", "Run 7 of the solver", "Project: bridge, north span", "Version 2.1 (beta)"]
@@ -155,3 +159,34 @@ def test_a_long_table_comes_back_exactly(tmp_path, by_solver):
         assert np.array_equal(found, written.values) or written.is_open, seed
         read += 1
     assert read > 26
+
+
+ODD_NUMBERS = "7|7.0|-0|1_0|nan|1e999|1D3|1.5-2.5|1,250|1.250|0x1|1;2|1-2000|1\u00a0250|\u0661|(1)"
+ODD_WORDS = '| |a b|#NV|#note|Note|warning|""|"a"|a"|"a,b"|a.b|a,b|316L|Größe|failed|***|%x'
+
+
+@pytest.mark.parametrize("by_solver", [False, True], ids=["user", "solver"])
+def test_labelled_rows_are_read_at_a_stride_as_they_are_one_by_one(monkeypatch, by_solver):
+    def read(text, stride):
+        monkeypatch.setattr(strides, "_SHORTEST_STRIDE", stride)
+        try:
+            if by_solver:
+                found = read_solver_text(text, TableKeys(), "t")
+            else:
+                found = read_typed(Lines(text, 0, len(text)), TableKeys(), "t", ())
+        except InputError as error:
+            return str(error)
+        floats = by_solver or found.floats
+        return repr(found.values.tolist()), found.text, found.lines.tolist(), floats
+
+    for seed in range(100):
+        rng = random.Random(seed)
+        delimiter, label = rng.choice([",", ";", "\t", " ", ", "]), rng.choice(["wing", '"S235"'])
+        number = "2,5" if "," not in delimiter and rng.random() < 0.3 else "2.5"
+        order = rng.sample(range(3), 3)
+        rows = [[[str(row), label, number][column] for column in order] for row in range(30)]
+        rows[rng.randrange(2, 15)][rng.randrange(3)] = rng.choice(
+            f"{ODD_NUMBERS}|{ODD_WORDS}".split("|")
+        )
+        text = "".join(delimiter.join(row) + "\n" for row in [["a", "b", "c"], *rows]).encode()
+        assert read(text, 50) == read(text, 10**9), text

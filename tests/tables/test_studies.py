@@ -34,7 +34,10 @@ def test_a_number_with_a_point_stays_a_float(tmp_path, cells, is_integer, was_in
     assert (found.is_integer, found.was_integer) == (is_integer, was_integer)
 
 
-@pytest.mark.parametrize("cells", [["316L", "304L"], ["6061-T6", "S235"], ["42CrMo4", "2D"]])
+@pytest.mark.parametrize(
+    "cells",
+    [["316L", "304L"], ["316L", "304N"], ["#1", "#2"], ["6061-T6", "S235"], ["42CrMo4", "2D"]],
+)
 def test_labels_may_begin_with_a_digit(tmp_path, cells):
     assert variables(tmp_path, "a,x\n{},1\n{},2\n".format(*cells))[0].labels == tuple(cells)
 
@@ -47,6 +50,17 @@ def test_labels_that_may_be_numbers_need_the_key(tmp_path, cells):
     with pytest.raises(ValueError, match=r"not a number.*`labels: \[a\]`"):
         variables(tmp_path, text)
     assert variables(tmp_path, text, labels=["a"])[0].labels == tuple(cells)
+
+
+def test_a_note_beyond_an_empty_column_is_no_input(tmp_path):
+    assert [v.name for v in variables(tmp_path, "a,b,,Notes\n1,2,,check\n3,4,,\n")] == ["a", "b"]
+
+
+def test_a_label_that_looks_like_a_total_needs_the_key(tmp_path):
+    text = "case,x\ndead,1\nlive,2\ntotal,3\n"
+    with pytest.raises(ValueError, match=r"`labels: \[case\]`"):
+        variables(tmp_path, text)
+    assert variables(tmp_path, text, labels=["case"])[0].labels == ("dead", "live", "total")
 
 
 def test_labels_in_another_code_page_are_not_passed_on_garbled(tmp_path):
@@ -84,6 +98,15 @@ def test_a_field_with_a_gap_is_asked_for_and_one_with_nan_has_failed(tabled):
         tabled.run()
     tabled.write("out.csv", "u_a,y,u_b\n1,7,10\nnan,8,\n6,9,60\n")
     assert tabled.run().runs["m"].failed == 1
+
+
+def test_a_total_is_refused_only_where_a_sample_would_take_it(tabled):
+    tabled.model["driver"]["outputs"] = ["y"]
+    tabled.write("out.csv", "run,y\n1,7\n2,8\nTotal,15\n")
+    with pytest.raises(InputError, match=r"line 4: .*sum up"):
+        tabled.run()
+    tabled.write("out.csv", "run,y\n1,7\n2,8\n3,9\nTotal,24\n")
+    assert list(tabled.run().samples["m.y"]) == [7, 8, 9]
 
 
 def test_a_2d_array_and_a_header_of_positions_are_fields(tmp_path):

@@ -99,6 +99,10 @@ def test_what_is_doubtful_is_refused(tmp_path, text, message):
         table(tmp_path, text).numbers(["a", "b"])
 
 
+def test_a_dash_in_the_first_line_keeps_its_row(tmp_path):
+    assert table(tmp_path, "-\n2.5\n3.5\n").text == {0: {0: "-"}}
+
+
 def test_an_option_settles_the_decimal_mark(tmp_path):
     text = "a\tb\n1,234\t2\n"
     assert table(tmp_path, text, decimal=",").numbers().tolist() == [[1.234, 2]]
@@ -114,6 +118,15 @@ def test_our_files_are_exact_and_hold_no_formulas(tmp_path):
 
 
 READ = {
+    "R's row names": ('"a" "b"\n"1" 1 2\n"2" 3 4\n', [[1, 2], [3, 4]]),
+    "commas in a comment above spaces": ("# a, b\n1 2\n3 4\n", [[1, 2], [3, 4]]),
+    "descriptions above units": ("a,b\nthe load,the angle\nkN,deg\n1,2\n", [[1, 2]]),
+    "a block at the side": ("a,b,,,\n1,2,,factor,1.5\n3,4,,offset,2\n", [[1, 2], [3, 4]]),
+    "a footnote": ("a,b\n1,2\n3,4\n\nSource: the lab\n", [[1, 2], [3, 4]]),
+    "a label that is numbered": ("id,a,b\nx,1,2\n#2,3,4\n", [[1, 2], [3, 4]]),
+    "a total that is a load case": ("id,a,b\nw,1,2\nx,1,3\ntotal,7,4\n", [[1, 2], [1, 3], [7, 4]]),
+    "thousands that are not grouped": ("a;b\n1500;1\n1.250;2\n", [[1500, 1], [1.25, 2]]),
+    "zero above three decimals": ("a b\n0 1\n1.250 2\n", [[0, 1], [1.25, 2]]),
     "behind %": ("% Model: x\n% a  b\n1 2\n3 4\n", [[1, 2], [3, 4]]),
     "behind % without a space": ("%a,b\n1,2\n3,4\n", [[1, 2], [3, 4]]),
     "behind @": ("@ a b\n1 2\n3 4\n", [[1, 2], [3, 4]]),
@@ -145,6 +158,14 @@ READ = {
     "a doubt in another column": ("a;b;c\n1;2;1.250\n", [[1, 2]]),
 }
 REFUSED = {
+    "thousands commas or not": ("a;b\n950;1\n1,250;2\n", "'1,250' can hold"),
+    "a short total": ("id,a,b\nx,1,2\ny,3,4\nGrand Total,4,6\n", "line 4.*`footer: Grand Total`"),
+    "a mean and more": ("id,a,b\n1,1,2\n2,3,4\n\nMean,2,3\nStd,1,1\n", "line 5.*`footer: Mean`"),
+    "a total without a label": ("id,a,b\n1,1,2\n2,1,2\n3,3,4\n,5,8\n", "line 5.*sum up"),
+    "a dash in the first row": ("id,a,b\nx,-,-\ny,3,4\n", "line 2.*'-'"),
+    "an empty first row of numbers": ("a,b,id,state\n,,x,crashed\n3,4,y,ok\n", "line 2.*empty"),
+    "an accountant's first row": ("a,b\n(1.5),(2.5)\n3,4\n", "Line 2 .*`header: 1`"),
+    "errors that are new to us": ("a;b\n#BRAK;#BRAK\n4;5\n", "line 2.*'#BRAK'"),
     "thousands between tabs": ("a\tb\n950\t1\n1.250\t2\n", "'1.250' can hold .*`decimal"),
     "thousands in quotes": ('a,b\n"1,250",2\n', "'1,250' can hold"),
     "both marks": ("a;b\n0,5;1.250\n1;0.75\n", "'1.250' can hold"),
@@ -223,7 +244,15 @@ def test_numbers_as_names(tmp_path, text, names):
 
 
 @pytest.mark.parametrize(
-    "text", ["0,1\n0.5,0.6\n0.2,0.1\n", "0\n0.5\n0.2\n", "0,1,2\n5,6,7\n8,9,9\n"]
+    "text",
+    [
+        "0,1\n0.5,0.6\n0.2,0.1\n",
+        "0,1\n0.1,0.2\n0.4,0.5\n",
+        "0,1\n10,0.2\n4,0.5\n",
+        "0\n0.5\n0.2\n",
+        "0,1,2\n5,6,7\n8,9,9\n",
+        "1,2,3,4\n0.5,1.5,2.5,3.5\n0.5,1.5,2.5,3.5\n",
+    ],
 )
 def test_a_first_row_that_may_be_names_needs_the_key(tmp_path, text):
     with pytest.raises(InputError, match=r"line 1: .*`header: true`"):

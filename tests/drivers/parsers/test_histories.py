@@ -19,8 +19,73 @@ TWO_RUNS = "Step f\n0 1\n1 9\nLoop time of 2\n\nStep f\n0 2\n1 4\nLoop time of 3
 PAGES = "1  BEAM   PAGE 1\n\n t f\n 1 9\n 2 3\n\f1  BEAM   PAGE 2\n\n t f\n 3 6\n"
 XVG = '# gmx\n@ title "E"\n@ xaxis  label "Time (ps)"\n@ s0 legend "LJ (SR)"\n@ s1 legend "f"\n'
 STEPS = "t = 0.5\nnode f\n1 2.5\n2 7.5\n\nt = 1.0\nnode f\n1 3.5\n2 4.5\n"
+ANSYS = "\n LOAD STEP=     1  SUBSTEP=     1\n\n NODE  UX  UY  UZ  f\n"
+ANSYS_ROWS = " {}  0.0  0.1E-003-0.2E-002  {}\n"
+ANSYS_END = "\n MAXIMUM ABSOLUTE VALUES\n NODE  1  1  1  3\n VALUE  0.0  0.1E-003-0.2E-002  6.0\n"
+NASTRAN = "1  BEAM  MARCH  4, 2024  PAGE  {}\n\n0   SUBCASE 1\n\n   {}\n\n  POINT  TYPE  f  g\n"
+ABAQUS = (
+    " NODE FOOT-  f  g\n  NOTE\n\n 11  2.  0.\n 12  4.  0.\n\n MAXIMUM  4.  0.\n AT NODE  12  11\n"
+)
+
+
+def pages(head, row, *firsts):
+    """Two pages, whose values have the mean 3."""
+    rows = [row.format(first, value) for first, value in zip(firsts, [1, 2, 3, 6], strict=True)]
+    return "".join([head, *rows[:2], head, *rows[2:]])
+
 
 READ = {
+    "Ansys's pages": (MEAN | {"start": "UX"}, pages(ANSYS, ANSYS_ROWS, 1, 2, 3, 4) + ANSYS_END, 3),
+    "long heads behind a 1": (
+        MEAN | {"start": "UX"},
+        pages("1\n" + " a banner\n" * 20 + ANSYS, ANSYS_ROWS, 1, 2, 3, 4),
+        3,
+    ),
+    "Nastran's pages": (
+        MEAN | {"start": "D I S P"},
+        pages(NASTRAN.format(1, "D I S P"), " {} G {} 0.0\n", 1, 2, 3, 4)
+        + NASTRAN.format(3, "F O R C E")
+        + " 1 G 90.0 0.0\n",
+        3,
+    ),
+    "pages of a falling sweep": (
+        MEAN | {"start": "v f"},
+        pages("\fv f\n", "{} {}\n", 9, 8, 7, 6),
+        3,
+    ),
+    "pages of unsorted nodes": (MEAN | {"start": "n f"}, pages("n f\n", "{} {}\n", 5, 2, 9, 1), 3),
+    "steps of unsorted nodes": (
+        MEAN | {"start": "n f"},
+        pages("n f\n", "{} {}\n", 5, 2, 5, 2),
+        4.5,
+    ),
+    "pages of labels": (MEAN | {"start": "n f"}, pages("\fn f g\n", "{} {} 0\n", *"abcd"), 3),
+    "a repeated header that does not fit": (
+        {"column": 2, "reduce": "mean"},
+        pages("iter f time/iter\n", "{} {} 0:00:12 99\n", 1, 2, 3, 4),
+        3,
+    ),
+    "extremes below a table": ({"column": 2, "reduce": "mean", "start": "FOOT"}, ABAQUS, 3),
+    "Fluent's xy": (F, '(labels "y" "f")\n\n((xy/key/label "a")\n0\t1\n1\t2.5\n)\n', 2.5),
+    "Tecplot, a name a line": (F, 'VARIABLES = "t"\n"f"\n"g"\nZONE T="z"\n0 1.5 2\n', 1.5),
+    "PLUMED": (F, "#! FIELDS time f g\n#! SET min_g -pi\n0.0 1.5 2\n", 1.5),
+    "LAMMPS's dump": (
+        F | {"start": "ITEM: ATOMS", "reduce": "mean"},
+        "".join(f"ITEM: BOX\n0 9\nITEM: ATOMS id a b f\n1 0 0 {f}\n2 0 0 4\n" for f in (8, 2)),
+        3,
+    ),
+    "R's row names": (F, '"t" "f"\n"1" 0 1.5\n"2" 1 2.5\n', 2.5),
+    "a printed data frame": (F, "     f    g\n0  1.5  7.0\n1  2.5  8.0\n", 2.5),
+    "Ansys's decimal commas": (
+        F | {"at": 1},
+        "Time [s]\tg\tf\n1,\t0,\t1,5e-002\n2,\t0,\t2,5\n",
+        0.015,
+    ),
+    "thousands behind a hard space": ({"column": 2}, "0,5 1\u00a0250,5\n", 1250.5),
+    "thousands behind a space": ({"column": 2}, "0,5\t1 250,5\n", 1250.5),
+    "a total as the last row": (F, "node f g\n1 2 0\n2 3 0\nTotal 5 0\n", 5),
+    "a total below a rule": (F | {"start": "^n f"}, "n f g\n1 2 0\n2 3 0\n---\nSum 5 0\n", 5),
+    "t beside a counter": (F | {"at": 1}, "Frame t f\n10 0 2\n20 2 4\n", 3),
     "behind %": (F, "% Model: a.mph\n% Nodes: 2\n% t    f\n0 1\n1 2.5\n", 2.5),
     "behind %, with units": ({"column": "T"}, "% Time (s)   T (K)\n0 1\n1 2.5\n", 2.5),
     "behind % without a space": (F, "%t,f\n0,1\n1,2.5\n", 2.5),
@@ -116,6 +181,24 @@ READ = {
     "a labelled first row": (PEAK, "n f g\ninit 9 0.5\n1 2 0\n2 3 0\n", 9),
 }
 REFUSED = {
+    "a message with a word a column": (
+        F | {"start": "^t f"},
+        "t f\n1 2\n2 3\n\nNew mesh\n\n3 4\n",
+        "`ign",
+    ),
+    "Grace's second set": ({"column": 2}, "0 1\n1 2\n&\n0 5\n1 6\n&\n", "second table"),
+    "MATLAB's factor": ({"column": 2}, "  1.0e+03 *\n\n  0.001  2.5\n  0.002  3.5\n", "factor"),
+    "positions as a header": (
+        {"column": 2, "reduce": "min"},
+        "x 0.5 1.5\n0 1 2\n1 3 4\n",
+        "`header",
+    ),
+    "a count that touches": ({"column": 2}, " 1.000 100.250-100\n 2.000 101.250-200\n", "`widths`"),
+    "thousands points or not": (F, "t;f\n1;950\n2;1.250\n", "`decimal"),
+    "a total among labels": (MEAN, "part f g\nwing 2 0\ntail 3 0\nTotal 5 0\n", "'Total'"),
+    "a total below times": (F, "time f g\n1 2 0\n2 3 0\nTotal 5 0\n", "'Total'"),
+    "a time in French": (F | {"at": 1}, "Iter;Temps (s);f\n1;0;1\n2;2;3\n", "`time_column`"),
+    "pandas's index": (F | {"at": 1}, ",x,f\n0,0.0,1\n1,0.5,2\n2,1.0,4\n", "`time_column`"),
     "one group": (F, "t\tf\n1\t1,250\n", "`decimal"),
     "a label and a comma": ({"column": 2}, "wing 1,5\n", "`delimiter"),
     "touching everywhere": ({"column": 2}, "1.0 1234.5671234.125 7\n", "`widths`"),
@@ -228,6 +311,11 @@ def test_restarts_join_in_the_order_of_their_times(parse, restarts):
 def test_what_is_no_sound_restart_is_refused(parse, restarts, texts, reason):
     with pytest.raises(RunFailed, match=reason):
         parse(restarts(**texts))
+
+
+def test_restarts_may_begin_at_negative_times(parse, restarts):
+    block = restarts(**{"t-180": "-170 1\n", "t-90": "-80 2\n", "t0": "10 3\n"})
+    assert parse(block).values.tolist() == [1, 2, 3]
 
 
 def test_other_files_are_joined_on_request(parse, tmp_path):
