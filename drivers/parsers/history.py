@@ -117,9 +117,10 @@ def refuse_mixed_rows(table: Table, time: int, *, uses_time: bool) -> None:
     if not repeats.any() and not labelled:
         return
     is_named = is_time(table.names[time]) or bool(_COUNTER.fullmatch(table.names[time]))
+    may_be_time = is_named or uses_time or not table.has_header or (np.diff(times) >= 0).all()
     for column, name in enumerate(table.names):
         labels = table.text.get(column, {})
-        if column in labelled and len(set(labels.values())) < 2:
+        if column in labelled and (len(set(labels.values())) < 2 or not may_be_time):
             continue
         if column in labelled:
             pairs = {(t, labels[row]) for row, t in enumerate(times.tolist()) if t == t}

@@ -99,7 +99,8 @@ def _scalar(table: Table, name: str, is_label: bool) -> tuple[Variable, FloatArr
         labels = {label: place for place, label in enumerate(dict.fromkeys(text.values()))}
         places = np.fromiter((labels[text[row]] for row in rows.tolist()), float)
         return Variable(name, labels=tuple(labels)), places[:, None]
-    if text and not is_label:
+    lacks_labels = are_words and not unread and np.isnan(table.values[:, column]).all()
+    if text and not (is_label or lacks_labels):
         row = min(unread or [row for word, row in words.items() if not _is_word(word)] or text)
         may_be_labels = not unread and not all(map(is_value, words))
         remedy = may_be_labels * (
@@ -107,9 +108,12 @@ def _scalar(table: Table, name: str, is_label: bool) -> tuple[Variable, FloatArr
             "inputs as `columns`."
         )
         raise InputError(f"{table.not_a_number(row, column)}{remedy}")
-    if is_label and len(rows):
+    if (is_label or text) and len(rows):
         empty = next(row for row in rows.tolist() if row not in text)
-        raise InputError(f"{table.place(empty, column)}: the cell is empty. Enter a label.")
+        raise InputError(
+            f"{table.place(empty, column)}: the cell is empty. Enter a label. If the column is no "
+            "input, list the inputs as `columns`; if the row holds units, put them in brackets."
+        )
     values = table.numbers([name])
     whole = (values == np.round(values)).all() and np.abs(values).max() < _LARGEST_EXACT_INTEGER
     is_float = column in table.floats

@@ -262,6 +262,8 @@ def _is_one_column_with_commas(lines: list[str], remarks: list[str]) -> bool:
     has_header_below = any("," in line for line in _words_only(lines[first:]))
     if has_points or has_header_below or 2 * len(data) < len(lines) - first:
         return False
+    if remarks and re.fullmatch(r"\s*\w+, ?\w+\s*", remarks[-1]):
+        return False
     if above := [line for line in lines[:first] if not is_value(line)]:
         return "," not in above[-1]
     if remarks and ("," in remarks[-1] or len(remarks[-1].split()) == 1):

@@ -178,6 +178,10 @@ class _Search:
         upper = [row for row in (earlier or above) if row.line == header.line - 1]
         if upper and _holds_units(header, self.numeric) and width(upper[0].cells) >= self.columns:
             is_remark = upper[0].is_comment and not header.is_comment
+            # Below a title, a lone letter is a name.
+            is_remark |= (
+                len("".join(header.cells).strip()) == 1 and " " in upper[0].cells[0].strip()
+            )
             if not is_remark and width(upper[0].cells) >= width(header.cells):
                 head = _below(upper[0], self.rows, self.numeric)
                 # A row of descriptions may stand between the names and the units.

@@ -66,7 +66,7 @@ def read_preamble(lines: Lines, keys: TableKeys) -> Preamble:
 
 def _is_full_row(shape: Shape, line: str) -> bool:
     cells = shape.cells(line)
-    return not is_remark(line) and shape.is_row(cells) and not shape.is_labelled(cells)
+    return not shape.is_message(line) and shape.is_row(cells) and not shape.is_labelled(cells)
 
 
 def _ends_in_a_row(shape: Shape, above: list[Line]) -> bool:
@@ -74,11 +74,13 @@ def _ends_in_a_row(shape: Shape, above: list[Line]) -> bool:
     cells = shape.cells(line)
     if not is_remark(line) and shape.begins_as_row(cells):
         return True
+    upper = [line for _, line in above[-HEADER_LINES:-1] if has_words(line)][-1:]
+    if not is_remark(line) and shape.lacks_values(cells):
+        return any(map(shape.names, upper)) and not re.match(r"\s*units?\b", line, re.IGNORECASE)
     if not is_remark(line) and shape.is_row(cells):
         # `Time 0 1 2` is a header, unless one of words stands right above it.
         is_counted = all(cell.strip().isdigit() for cell in cells[1:])
         is_like_header = is_counted or re.match(r"t\b|time|step|iter", cells[0].strip(), re.I)
-        upper = [line for _, line in above[:-1] if has_words(line)][-1:]
         return not (is_like_header and shape.is_labelled(cells)) or any(map(shape.names, upper))
     if COMMENT.match(line) or not all(map(is_value, cells)):
         return False

@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from queens_lite.tables.blocks import WARNING, Block, is_remark, masked
+from queens_lite.tables.blocks import Block, is_remark, masked
 from queens_lite.tables.building import TableBuilder
 from queens_lite.tables.dialect import SPACES, holds_several_numbers
 from queens_lite.tables.gaps import Gap
@@ -135,7 +135,7 @@ class _Reader:
         Gap(gap, head, block).check_as_end()
 
     def _is_row(self, line: str, cells: list[str], *, is_adjacent: bool) -> bool:
-        if not line.lstrip()[:1].isdigit() and (is_remark(line) or WARNING.match(line)):
+        if not line.lstrip()[:1].isdigit() and self._shape.is_message(line):
             return line.lstrip().startswith("***") and self._shape.is_row(cells)
         if (names := self._head.names) and [cell.strip() for cell in cells] == names:
             return False

@@ -27,6 +27,7 @@ from queens_lite.tables.numbers import is_value, looks_numeric
 SAMPLE_ROWS = 12
 HEADER_LINES = 60
 """How far above its rows a header is sought."""
+_NO_VALUE = re.compile(r"-{0,2}|diverged|crashed|aborted|timeout|none|null|novalue", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,24 @@ class Shape:
         values = sum(map(is_value, filled))
         begins_right = 0 in self.numeric and is_value(cells[0])
         return 2 * values > len(filled) or (2 * values == len(filled) > 0 and begins_right)
+
+    def is_message(self, line: str) -> bool:
+        """A comment or a warning, and not a row with a label such as `info` or `@root`."""
+        if not (is_remark(line) or WARNING.match(line)):
+            return False
+        cells = self.cells(line)
+        is_label = bool(cells) and re.fullmatch(r"\s*[%@]?\w+\s*", cells[0])
+        return not (is_label and 0 not in self.numeric and self.is_row(cells))
+
+    def lacks_values(self, cells: Sequence[str]) -> bool:
+        """Such as `wing - -` or `wing diverged`, whose run gave no numbers."""
+        if (
+            len(cells) != self.width
+            or 0 in self.numeric
+            or not re.fullmatch(r"\s*\w\S*\s*", cells[0])
+        ):
+            return False
+        return all(_NO_VALUE.fullmatch(cells[column].strip()) for column in self.numeric)
 
     def begins_as_row(self, cells: Sequence[str]) -> bool:
         """Such as `0 - -`, whose other cells may hold anything."""
@@ -169,7 +188,7 @@ def _find_shape(sample: list[str], above: list[str], keys: TableKeys) -> Shape:
         dialect = Dialect(keys.delimiter or SPACES, tuple(keys.widths or ()))
     else:
         dialect = _found_dialect(sample, above, keys.decimal)
-    shape = _shape(sample, dialect)
+    shape = _shape(sample, dialect, named=width(dialect.pieces(above[-1])) if above else 0)
     unparted = replace(dialect, parts_touching=False)
     if shape.width > len(unparted.cells(shape.model)) and not any(map(shape.names, above)):
         # A header may show that 0.5-1.5 is a label.
@@ -195,7 +214,8 @@ def _tabs_delimit(sample: list[str], remarks: list[str]) -> bool:
     count = width(rows[-1])
     if any(re.fullmatch(r".*\..*,", cell) for cell in rows[-1]):
         return False  # The comma within ngspice's complex numbers.
-    if any(len(remark.rstrip().split("\t")) == count > 1 for remark in remarks[-3:]):
+    counts = {count, len(rows[-1])} - {0, 1}
+    if any(len(remark.rstrip().split("\t")) in counts for remark in remarks[-3:]):
         return not any(
             len(c.split()) > 1 and all(map(is_value, c.split())) and not looks_numeric(c)
             for c in rows[-1]
@@ -211,7 +231,8 @@ def _tabs_delimit(sample: list[str], remarks: list[str]) -> bool:
     return not is_even or all(cells)
 
 
-def _shape(sample: list[str], dialect: Dialect) -> Shape:
+def _shape(sample: list[str], dialect: Dialect, named: int = 0) -> Shape:
+    """`named` counts the header's cells, which tell an empty last column from a spare delimiter."""
     layouts = [dialect.layout(line) for line in sample]
     # Rows that are short at the start, or cut off at the end, do not count.
     counts = [width(layout.cells) for layout in layouts]
@@ -222,6 +243,7 @@ def _shape(sample: list[str], dialect: Dialect) -> Shape:
     count = max(counts) if is_even else max(votes, key=lambda known: (votes[known], known))
     typical = [place for place, known in enumerate(counts) if known == count]
     layout = layouts[typical[-1]]
+    count = named if is_even and count < named <= len(layout.cells) else count
     layout = Layout(layout.cells[:count], layout.groups, layout.vectors)
     numeric = numeric_columns([layouts[place].cells[:count] for place in typical])
     aligned = field_widths(sample, count) if dialect.delimiter == SPACES else ()

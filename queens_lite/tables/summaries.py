@@ -24,21 +24,29 @@ def summary_rows(table: Table) -> list[int]:
         return []
     rows = table.filled_rows()
     for place in range(max(2, len(rows) - _MOST_ROWS), len(rows)):
-        if _is_labelled_summary(table, rows[:place], int(rows[place])):
+        if _begins_summary(table, rows[:place], rows[place:].tolist()):
             return [*map(int, rows[place:])]
     return [int(rows[-1])] if len(rows) > 3 and _is_bare_total(table, rows) else []
 
 
-def _is_labelled_summary(table: Table, above: IndexArray, row: int) -> bool:
+def _begins_summary(table: Table, above: IndexArray, rest: list[int]) -> bool:
     """The label alone proves nothing, since `total` or `max` may well name a load case."""
+    row = rest[0]
     column = min((c for c, texts in table.text.items() if row in texts), default=None)
     if column is None or not _SUMMARY.search(table.text[column][row]):
         return False
     values, last = table.values[above], table.values[row]
     if not np.isnan(values[:, column]).any():
         return True
-    is_new = table.text[column][row] not in map(table.text[column].get, above.tolist())
-    return is_new and _share_summed(values, last, or_mean=len(above) > 2) >= 0.5
+    labels = table.text[column]
+    goes_on = len(rest) > 1 and not _SUMMARY.search(labels.get(rest[1], ""))
+    if (
+        goes_on
+        or np.isfinite(last[:column]).any()
+        or labels[row] in map(labels.get, above.tolist())
+    ):
+        return False
+    return _share_summed(values, last, or_mean=len(above) > 2) >= 0.5
 
 
 def _is_bare_total(table: Table, rows: IndexArray) -> bool:

@@ -15,7 +15,7 @@ from queens_lite.tables.names import COMMENT, fitted_names
 from queens_lite.tables.numbers import decimal_mark, is_spreadsheet_error, is_value
 from queens_lite.tables.sheets import Sheet
 from queens_lite.tables.strides import Strider
-from queens_lite.tables.table import Table
+from queens_lite.tables.table import Table, numbered
 from queens_lite.tables.units import is_row_of_units
 
 _HASH = re.compile(r'\s*("?)#+(?!#*\s*[,;\t]|#*"(?:[,;\s]|$)|#*$)[ ]*|\s*#$')
@@ -171,7 +171,10 @@ class _Reader:
             strider.follow(line)
         names = list(head.header.cells) if head.header else []
         bare = [COMMENT.sub("", name, count=1).strip() for name in names[:1]] + names[1:columns]
-        return sheet.table([bare] if names and bare[0] != names[0].strip() else [])
+        aliases = [bare] if names and bare[0] != names[0].strip() else []
+        # A remark above tabs may happen to have a word for each column.
+        is_remark = bool(head.header and head.header.is_comment) and dialect.delimiter == "\t"
+        return sheet.table(aliases + [numbered(columns)] * is_remark)
 
     def _made_whole(self, row: Row, line: str, columns: int) -> Row:
         cells = replace(self.dialect, parts_touching=True).cells(line)

@@ -52,6 +52,11 @@ def test_labels_that_may_be_numbers_need_the_key(tmp_path, cells):
     assert variables(tmp_path, text, labels=["a"])[0].labels == tuple(cells)
 
 
+def test_a_missing_label_is_named_as_such(tmp_path):
+    with pytest.raises(ValueError, match=r"line 3, column 'a': the cell is empty.*`columns`"):
+        variables(tmp_path, "a,x\n316L,1\n,2\n")
+
+
 def test_a_note_beyond_an_empty_column_is_no_input(tmp_path):
     assert [v.name for v in variables(tmp_path, "a,b,,Notes\n1,2,,check\n3,4,,\n")] == ["a", "b"]
 

@@ -99,6 +99,15 @@ def test_what_is_doubtful_is_refused(tmp_path, text, message):
         table(tmp_path, text).numbers(["a", "b"])
 
 
+def test_a_letter_below_a_title_is_a_name(tmp_path):
+    assert table(tmp_path, "Beam study\nh\n2\n").names == ["h"]
+
+
+def test_columns_keep_their_numbers_below_a_remark(tmp_path):
+    found = table(tmp_path, "# from Jo\n1.5\t2.5\n").naming(["2"])
+    assert found.numbers(["2"]).tolist() == [[2.5]]
+
+
 def test_a_dash_in_the_first_line_keeps_its_row(tmp_path):
     assert table(tmp_path, "-\n2.5\n3.5\n").text == {0: {0: "-"}}
 
@@ -122,6 +131,8 @@ READ = {
     "commas in a comment above spaces": ("# a, b\n1 2\n3 4\n", [[1, 2], [3, 4]]),
     "descriptions above units": ("a,b\nthe load,the angle\nkN,deg\n1,2\n", [[1, 2]]),
     "a block at the side": ("a,b,,,\n1,2,,factor,1.5\n3,4,,offset,2\n", [[1, 2], [3, 4]]),
+    "a title above a commented header": ("Beam study\n# a,b\n1,2\n3,4\n", [[1, 2], [3, 4]]),
+    "a note that says max": ("a,b,id\n1,1,x\n2,2,y\n3,3,max\n", [[1, 1], [2, 2], [3, 3]]),
     "a footnote": ("a,b\n1,2\n3,4\n\nSource: the lab\n", [[1, 2], [3, 4]]),
     "a label that is numbered": ("id,a,b\nx,1,2\n#2,3,4\n", [[1, 2], [3, 4]]),
     "a total that is a load case": ("id,a,b\nw,1,2\nx,1,3\ntotal,7,4\n", [[1, 2], [1, 3], [7, 4]]),
