@@ -39,10 +39,13 @@ def check_study(study: Study, output: OutputFolder, try_one: bool) -> Iterator[s
     with dry_context(study, output) as context:
         inputs = study.iterator.sample(context)
     planned = study.iterator.planned_runs(len(inputs))
-    yield (
-        f"{study.document.name} is valid: {counted(len(inputs), 'sample')} of "
-        f"{counted(inputs.values.shape[1], 'varying input')}."
-    )
+    samples = counted(len(inputs), "sample")
+    if getattr(study.iterator, "budget", None):
+        samples = "its budget decides how many samples it draws"
+    elif getattr(study.iterator, "focus", None):
+        samples += ", and further ones for its focus,"
+    varying = counted(inputs.values.shape[1], "varying input")
+    yield f"{study.document.name} is valid: {samples} of {varying}."
     for name in study.used_models:
         driver = study.models[name].driver
         line = f"{name}: " + (

@@ -41,25 +41,28 @@ def answer(
             predictions[name] = from_draws.per_sample(
                 np.where(np.isfinite(draws), draws, np.nan), level
             )
+        if focus and name == focus.event:
+            events[name], doubts = focus.conclude(outputs)
+            warnings += doubts
+            continue
         draws = _defined(name, draws, study, rng, warnings)
-        if not (focus and name == focus.event):
-            draws = outputs.over_population(name, samples, draws)[1]
+        draws = outputs.over_population(name, samples, draws)[1]
         if name in questions.derived:
-            derived[name] = from_draws.distribution(
-                draws, study.seed, **study.statistics.arguments(name)
+            found = from_draws.distribution(draws, study.seed, **study.statistics.arguments(name))
+            is_as_run = draws.shape == (1, len(samples))
+            derived[name] = (
+                with_even_sampling(found, draws[0], study, samples, {}) if is_as_run else found
             )
             warnings += _few_beyond(name, draws, study)
             if known.is_sample:
                 sensitivity[name] = indices_of(name, outputs, samples, design)
-        elif focus and name == focus.event:
-            events[name], doubts = focus.conclude(outputs)
-            warnings += doubts
         else:
             events[name] = from_draws.probability(draws == 1, level, rng)
             if known.is_sample and events[name].estimate * draws.shape[1] < _FEW_HITS:
+                remedy = f"To spend the runs on it, add `focus: {name}` to the iterator."
                 warnings.append(
                     f"{name}: Fewer than {_FEW_HITS} of the {draws.shape[1]:,} samples lie in this "
-                    f"event. To spend the runs on it, add `focus: {name}` to the iterator."
+                    f"event. {remedy if study.definition.space.random else 'Use more samples.'}"
                 )
     for name, values in predictions.items() if known.is_sample else ():
         if warning := from_draws.heavy_tail(values[0][np.isfinite(values[0])]):

@@ -225,7 +225,8 @@ class Focus:
         own, weights = self._weighted(counting := counting or list(range(len(self._stages))))
         points = self.points[own]
         count = outputs.affordable_draws([self.event], points, 256)
-        hits = outputs.values([self.event], points, count)[self.event] == 1
+        truths = outputs.values([self.event], points, count)[self.event]
+        hits = truths == 1
         margins = np.where(hits, 1.0, -1.0)
         if not hits.any():
             margins = self._margins(outputs, 32)[0][:, own].clip(max=0)
@@ -236,6 +237,10 @@ class Focus:
             warnings.append(
                 f"The focused samples were aimed at {aims[-1]}, so a part of this event that lies "
                 "elsewhere can be missed. Raise num_samples to add runs that aim at it."
+            )
+        if np.isnan(truths).any():
+            warnings.append(
+                "The condition has no value at some samples. They count as outside this event."
             )
         if worth < _FEW_POINTS:
             warnings.append(

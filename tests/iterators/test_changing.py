@@ -168,6 +168,12 @@ def test_check_tries_a_stored_run_and_names_changed_inputs(project):
     assert "parameter x changed" in done.stderr and "`existing: stored`" in done.stderr
 
 
+def test_a_derived_output_gains_from_even_sampling_like_any_other(run):
+    sizes = {"num_samples": 256, "sampling": "sobol"}
+    outputs = run(PAIR, high, None, sizes, derived={"same": "1 * y"}).outputs
+    assert outputs["same"].mean == outputs["y"].mean and outputs["y"].mean.upper < 1.15
+
+
 def test_an_undefined_part_of_a_condition_counts_only_where_it_decides(run):
     events = {"guarded": "a > 0 and sqrt(a) > 1", "either": "a < 0 or not sqrt(a) > 1"}
     results = run(NORMALS, first, None, {"num_samples": 100}, statistics={"events": events})

@@ -63,10 +63,12 @@ def test_it_stops_early_when_the_first_runs_all_fail(project, scheduler):
 
 def test_retries_use_a_fresh_folder(project):
     project.solver(
-        f'test -e mark && exit 9; touch mark\ncase "$PWD" in *attempt-1) exit 1;; esac\n{SQUARE}'
+        'test -e mark && exit 9; touch mark\ncase "$PWD" in *attempt-1) sleep 0.05; exit 1;; esac\n'
+        + SQUARE
     )
     project.model["retries"] = 1
-    assert project.run().runs["m"].succeeded == 10
+    results = project.run()
+    assert results.runs["m"].succeeded == 10 and results.costs["m"].seconds_per_run > 0.05
     assert len(project.launches) == 20
 
 

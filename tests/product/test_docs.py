@@ -46,11 +46,14 @@ def test_the_tutorial_finds_the_fins_closed_form(tmp_path):
 
     run_blocks(ROOT / "docs/tutorial.md", tmp_path)
     results = queens_lite.load_results(tmp_path / "results/fin")
-    assert [runs.launched for runs in results.runs.values()] == [500, 0]
-    x = results.samples
-    exact = 20 + (x.base - 20) / np.cosh(0.05 * np.sqrt(2 * x.film / (x.conductivity * 0.002)))
-    assert results.outputs["tip"].mean.estimate == pytest.approx(exact.mean(), abs=0.05)
-    assert results.outputs["tip"].std.estimate == pytest.approx(exact.std(), rel=0.01)
+    assert [runs.launched for runs in results.runs.values()] == [0, 10]
+    scores, weights = np.polynomial.hermite_e.hermegauss(9)
+    weights, sigma = np.outer(weights, weights) / (2 * np.pi), np.log(1 + 1 / 9) ** 0.5
+    film, conductivity = 60 * np.exp(sigma * scores - sigma**2 / 2), 200 + 15 * scores[:, None]
+    share = 1 / np.cosh(0.05 * np.sqrt(2 * film / (conductivity * 0.002)))
+    excess, square = 70 * np.sum(weights * share), (70**2 + 100 / 12) * np.sum(weights * share**2)
+    assert results.outputs["tip"].mean.estimate == pytest.approx(20 + excess, abs=0.05)
+    assert results.outputs["tip"].std.estimate == pytest.approx((square - excess**2) ** 0.5, 0.01)
 
 
 @pytest.mark.parametrize("page", sorted(PAGES), ids=name)

@@ -42,12 +42,13 @@ class ExistingFile(TableFile):
         """The inputs and outputs of the rows that have all of their outputs."""
         space = study.definition.space
         try:
-            words = [variable.name for variable in space.layout.variables if variable.labels]
-            table = self.read([*self.outputs.values(), *space.layout.column_names], words)
+            variables = space.layout.variables
+            names = [*self.outputs.values(), *(variable.name for variable in variables)]
+            table = self.read(names, [variable.name for variable in variables if variable.labels])
             rows = table.filled_rows()
             outputs = {name: _output(table, entry)[rows] for name, entry in self.outputs.items()}
             values = np.zeros((len(rows), len(space.layout.column_names)))
-            for variable in space.layout.variables:
+            for variable in variables:
                 if not variable.computed_from:
                     values[:, space.layout.columns[variable.name]] = _cells(table, variable)
             values = space.completed(values)

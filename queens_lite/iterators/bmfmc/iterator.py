@@ -91,7 +91,10 @@ class BmfmcIterator(BmfmcOptions):
                 f"{given} existing high-fidelity runs joined the training set."
             )
         if budget:
-            found.answers.notes.append(budget.conclude(found.posteriors))
+            note = budget.conclude(found.posteriors)
+            if any(diagnostics.warnings for diagnostics in every.values()):
+                note += " Where a warning asks for more runs or samples, raise `budget`."
+            found.answers.notes.append(note)
         return Findings(
             {name: p.distribution for name, p in found.posteriors.items()} | found.derived,
             every,
