@@ -137,6 +137,8 @@ def test_a_table_that_does_not_fit_the_model_is_named(run, old_runs, from_table)
     for outputs, message in [({"drag": "y"}, "the table gives drag"), ({"y": "*"}, "3 columns")]:
         with pytest.raises(InputError, match=message):
             run(PAIR, *models, sizes | from_table(old_runs, outputs))
+    with pytest.raises(InputError, match=r"no row of old\.csv has all of y"):
+        run(PAIR, *models, sizes | from_table(old_runs.assign(y=np.nan), ["y"]))
     with pytest.raises(InputError, match="another steel"):
         keys = from_table(old_runs.assign(steel="S355"), ["y"])
         run(PAIR | {"steel": "S235"}, *models, sizes | keys)

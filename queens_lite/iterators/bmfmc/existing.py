@@ -55,6 +55,11 @@ class ExistingFile(TableFile):
         except ValueError as error:
             raise study.refusal("existing", str(error)) from None
         good = np.isfinite(np.column_stack(list(outputs.values()))).all(axis=1)
+        if not good.any():
+            raise study.refusal(
+                "existing",
+                f"no row of {self.file.name} has all of {listed(self.outputs.values())}.",
+            )
         if good.sum() > MAX_TRAIN:
             raise study.refusal(
                 "existing", f"{good.sum():,} runs are past the limit of {MAX_TRAIN:,}."
