@@ -12,8 +12,9 @@ from queens_lite.bmfmc.interface import MAX_TRAIN
 from queens_lite.bmfmc.joint import Level, Target, Training
 from queens_lite.bmfmc.records import Posterior
 from queens_lite.common.digests import digest
-from queens_lite.common.limits import MAX_SAMPLE_VALUES, MAX_SAMPLES
+from queens_lite.common.limits import MAX_OUTPUT_VALUES, MAX_SAMPLE_VALUES
 from queens_lite.iterators.bmfmc.analysis import Analysis
+from queens_lite.iterators.bmfmc.existing import ExistingFile
 from queens_lite.iterators.bmfmc.options import BmfmcOptions
 from queens_lite.iterators.bmfmc.runs import Runs
 from queens_lite.iterators.context import FullContext
@@ -22,11 +23,15 @@ LEAST_SAMPLES = 10
 _LEAST_TRAIN = 5
 _PILOT_TRAIN = 20
 _PILOT_SAMPLES = 1000
+_MOST_SAMPLES = 100_000
+"""A model that costs next to nothing would else get millions, and each step minutes of fitting."""
 _GROWTH = 1.8
 _LEFT_OVER = 0.02
 # How fast an interval's squared width falls with the runs of each model.
 _HIGH_RATE, _LOW_RATE = 1.7, 1.0
 _WORTHLESS = 0.9
+_LEAST_EXPECTED = 100
+"""Of a cheap model's runs, as a share of which its first failures count."""
 
 
 @dataclass(frozen=True)
@@ -46,11 +51,11 @@ class Budget:
         self._study, self._options, self._other_runs = study, options, other_runs
         self._total = 3600 * options.budget
         definition = study.definition
-        models = [(study.model(n).origin.recipe, definition.models[n].cost) for n in self._models]
+        models = [(study.model(n).history.lineage, definition.models[n].cost) for n in self._models]
         setting = [definition.space.fingerprint(), study.seed, options.sampling, models]
         self._note = f"budget/{digest(setting)}"
         columns = max(1, len(definition.layout.column_names))
-        self._most_samples = min(MAX_SAMPLES, MAX_SAMPLE_VALUES // columns)
+        self._most_samples = min(_MOST_SAMPLES, MAX_SAMPLE_VALUES // columns)
         if definition.samples:
             self._most_samples = len(definition.samples.content[1])
         self._paid_before = 0.0
@@ -76,8 +81,16 @@ class Budget:
                 self._paid_before = self._cost_of(self._options.high_fidelity) - before
             else:
                 runs.use(inputs)
-            given = len(runs.existing.rows)
+            points = max(values[0].size for values in runs.samples.outputs.values())
+            most = min(self._most_samples, MAX_OUTPUT_VALUES // points)
+            self._most_samples, given = max(most, step["samples"]), len(runs.existing.rows)
             training = runs.training(given + step["train"], most_runs=step["most_runs"])
+            if self._other_runs > step["reserved"] and (left := self._left()) < 0:
+                raise study.refusal(
+                    "sensitivity",
+                    f"its runs take {-left / 3600:.3g} core-hours more than the budget has left. "
+                    "Raise `budget` by that much.",
+                )
             if self._left() < _LEFT_OVER * self._total or not self._can_grow(step, given):
                 return runs, training
             posteriors = Analysis(study, _with_scalars(training), runs).posteriors()
@@ -92,26 +105,33 @@ class Budget:
             )
 
     def _learn_prices(self) -> None:
-        """From one run of each model whose `cost` is not given. Those runs are used later."""
+        """From the first runs of each model whose `cost` is not given. They are used later."""
         study = self._study
         inputs = study.sample(LEAST_SAMPLES, self._options.sampling, keep_earlier=True)
         for name in reversed(self._models):
-            if study.definition.models[name].cost is None:
-                trial = inputs[:1] if name == self._options.high_fidelity else inputs[:3]
-                study.remember(f"tried/{name}", [0, trial.keys()[0].hex()])
-                study.model(name).evaluate(trial)
-                if np.isnan(study.model(name).core_seconds()).all():
-                    raise study.refusal(
-                        "budget", f"the cost of '{name}' is unknown. Give models.{name}.cost."
-                    )
+            model, is_high = study.model(name), name == self._options.high_fidelity
+            model.expected_runs = _PILOT_TRAIN if is_high else _LEAST_EXPECTED
+            if model.definition.cost is not None:
+                continue
+            # A failed run can end at once, so it tells nothing of the price.
+            for count in range(1 if is_high else 3, len(inputs) + 1):
+                if model.evaluate(inputs[:count]).succeeded.any():
+                    break
+            study.remember(f"tried/{name}", [count - 1, inputs[[count - 1]].keys()[0].hex()])
+            if not len(model.ledger.known_seconds()):
+                raise study.refusal(
+                    "budget", f"the cost of '{name}' is unknown. Give models.{name}.cost."
+                )
 
     def _price(self, names: list[str]) -> _Price:
         mean = bound = 0.0
-        for name in names:
-            if (cost := self._study.definition.models[name].cost) is not None:
+        for model in map(self._study.model, names):
+            if (cost := model.definition.cost) is not None:
                 mean, bound = mean + cost, bound + cost
                 continue
-            seen = (costs := self._study.model(name).core_seconds())[~np.isnan(costs)]
+            seen = (costs := model.core_seconds())[~np.isnan(costs)]
+            whole = model.ledger.known_seconds() * math.prod(model.definition.driver.resources())
+            seen = max(seen, whole, key=np.mean)
             mean += float(seen.mean())
             bound += float(seen.mean() * (1.05 + 0.5 / len(seen)) + 2 * seen.std())
         return _Price(max(mean, 1e-9), max(bound, 1e-9))
@@ -136,8 +156,18 @@ class Budget:
             np.clip(0.12 * free / low.bound, max(LEAST_SAMPLES, 2 * train), _PILOT_SAMPLES)
         )
         samples = min(samples, self._most_samples)
-        train = min(train, samples)
-        if (needed := samples * low.bound + train * high.bound) > free:
+        train, (reached, done) = min(train, samples), self._paid_for()
+        if reached * low.bound + done * high.bound > free:
+            reached = done = 0
+        given = self._num_existing(done)
+        train = max(0, train - given)
+        # What an earlier study in this folder has paid for is all used, and counts as spent.
+        for sizes in [(max(samples, reached), max(train, done)), (reached, done), (samples, train)]:
+            needed = (sizes[0] + given) * low.bound + sizes[1] * high.bound
+            if needed <= free and sizes[0] >= LEAST_SAMPLES and sizes[1] + given >= _LEAST_TRAIN:
+                samples, train = sizes
+                break
+        else:
             raise self._study.refusal(
                 "budget",
                 f"the smallest study takes about {(needed + self._total - free) / 3600:.3g} "
@@ -145,6 +175,21 @@ class Budget:
                 "low-fidelity runs. Raise it. Finished runs are kept.",
             )
         return self._step(samples, train, needed, 0, free - needed)
+
+    def _paid_for(self) -> tuple[int, int]:
+        """How far among the samples the stored runs reach, and how many of them are HF runs."""
+        rows = [
+            self._study.samples_with_runs(name, self._options.sampling, None)
+            for name in self._models
+        ]
+        reached = int(np.concatenate(rows).max(initial=-1)) + 1
+        return reached, min(len(rows[0]), MAX_TRAIN)
+
+    def _num_existing(self, own: int) -> int:
+        if isinstance(existing := self._options.existing, ExistingFile):
+            return len(existing.runs(self._study)[0])
+        model = self._study.model(self._options.high_fidelity)
+        return min(len(model.stored_inputs()) - own, MAX_TRAIN) if existing else 0
 
     def _step(
         self, samples: int, train: int, cost: float, lost: int, spare: float
@@ -156,6 +201,7 @@ class Budget:
             "train": train,
             "most_runs": most_runs,
             "cost": math.floor(cost),
+            "reserved": self._other_runs,
         }
 
     def _can_grow(self, step: dict[str, int], given: int) -> bool:
@@ -221,7 +267,7 @@ class Budget:
 def _shares(posteriors: Iterable[Posterior]) -> tuple[float, float]:
     """Of the intervals' squared widths, what comes from few HF runs and from few LF runs."""
     shares = [
-        ((1 - share.more_low) ** 2, (1 - share.more_high) ** 2)
+        (1 - (1 - share.more_high) ** 2, 1 - (1 - share.more_low) ** 2)
         for posterior in posteriors
         for share in posterior.diagnostics.width_shares.values()
     ]
