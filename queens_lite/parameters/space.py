@@ -221,6 +221,7 @@ def _computed_variable(name: str, expression: Expression, known: dict[str, Varia
     """One that names only constants is a constant itself."""
     try:
         expression.check_names(list(known))
+        expression.check_words(known.values())
         used = [known[source] for source in expression.names if source in known]
         trial = {v.name: v.array(np.zeros((1, len(v.column_names)))) for v in used}
         value = float(per_sample(expression, trial, 1)[0])
