@@ -50,6 +50,8 @@ def _emulation(emulation: Emulation, num_runs: int) -> str:
 
 
 def _remedy(width: WidthShare) -> str:
+    if max(width.more_high, width.more_low) < _LITTLE_HELP:
+        return "more runs of either model would help little."
     if width.more_high < _LITTLE_HELP:
         return "run more low-fidelity samples (num_samples). More high-fidelity runs help little."
     if width.more_low < _LITTLE_HELP:

@@ -24,6 +24,7 @@ _OPTIMISM_RUNS = 130  # a left-out run still tuned the hyper-parameters, which f
 _BATCHES = 8
 _MOST_SOBOL_GAIN = 10  # a few batches cannot vouch for more
 _LEAST_FACTOR = 0.02
+_BLUR = 0.05  # of the interquartile range
 
 
 def emulate(
@@ -56,10 +57,11 @@ def emulate(
     if not np.ptp(predicted):
         return refused
     correction = ControlVariate(predicted, actual, held_out)
-    if correction.equivalent_runs < _MIN_GAIN * size:
+    if not correction.is_sound or correction.equivalent_runs < _MIN_GAIN * size:
         return refused
     emulated = Population(further, low, predicted, own=False, reweighting=correction)
-    return emulated, Emulation(True, len(further), error, round(correction.equivalent_runs))
+    worth = round(correction.equivalent_runs)
+    return emulated, Emulation(True, len(further), error, worth, correction.share_of_runs)
 
 
 class ControlVariate:
@@ -71,7 +73,10 @@ class ControlVariate:
     def __init__(self, further: FloatArray, actual: FloatArray, held_out: FloatArray) -> None:
         self._mean, self._std = further.mean(), further.std()
         scores = np.linspace(-3.5, 3.5, 141)
-        self._knots, labels = np.unique(np.quantile(further, ndtr(scores)), return_inverse=True)
+        # Within a tight cluster, as from a discrete input, ranks would follow mere round-off.
+        blur = _BLUR * np.ptp(np.quantile(further, [0.25, 0.75]))
+        blurred = np.sort(further) + blur * np.sin(np.arange(len(further)))
+        self._knots, labels = np.unique(np.quantile(blurred, ndtr(scores)), return_inverse=True)
         self._angles = np.pi * np.bincount(labels, ndtr(scores / 1.4)) / np.bincount(labels)
         functions = self._functions(further)
         self._centre = functions.mean(axis=0)
@@ -85,6 +90,7 @@ class ControlVariate:
         # The fine detail is corrected only as far as it stands out from its noise.
         fine, noise = self._shift[broad:], np.trace(variance[broad:, broad:])
         fine *= max(0.0, 1 - 1.5 * noise / (fine @ fine + 1e-300))
+        from_runs = np.trace(variance[:broad, :broad])
         # Runs of Sobol points are even in themselves, so their spread bounds the error of all.
         batch = 2 ** int(np.log2(len(further) / _BATCHES))
         batches = functions[: len(further) // batch * batch].reshape(-1, batch, len(self._centre))
@@ -92,6 +98,10 @@ class ControlVariate:
         variance += np.eye(len(variance)) / (_MOST_SOBOL_GAIN * len(further))
         self._root = np.linalg.cholesky(variance)
         self.equivalent_runs = float(1 / variance[0, 0])
+        self.share_of_runs = float(from_runs / np.trace(variance[:broad, :broad]))
+        # A weight that would be negative is raised, which adds a bias of about this size.
+        raised = np.mean(np.maximum(-1 - functions @ self._axes @ self._shift, 0))
+        self.is_sound = bool(raised**2 < variance[0, 0] / 4)
 
     def __call__(
         self, predicted: FloatArray, count: int, rng: np.random.Generator

@@ -1,17 +1,20 @@
 """The fits of all HF outputs of a study, and their joint draws at any inputs."""
 
+import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
+from queens_lite.bmfmc.conditional import ConditionalFit, leaders
 from queens_lite.bmfmc.fields import FieldFit, fit_field
-from queens_lite.bmfmc.inputs import ReducedInputs, reduce_inputs
-from queens_lite.bmfmc.interface import default_explained_variance, fit_chain
+from queens_lite.bmfmc.inputs import ReducedInputs, reduce_inputs, standardise
+from queens_lite.bmfmc.interface import MIN_TRAIN, default_explained_variance, fit_chain
 from queens_lite.bmfmc.posterior import Fit
-from queens_lite.common.arrays import Draws, FloatArray, IndexArray
+from queens_lite.common.arrays import FloatArray, IndexArray
+from queens_lite.common.text import listed
 from queens_lite.statistics.coupling import couple, error_correlation
 from queens_lite.system import activity
 from queens_lite.system.parallel import parallel_map
@@ -19,6 +22,7 @@ from queens_lite.system.threads import single_threaded
 
 Arrays = dict[str, FloatArray]
 _CANDIDATE_POINTS = 2000
+_LEAST_DRAWS, _CONDITIONAL_VALUES = 96, 400_000  # each conditional draw is evaluated on its own
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,15 @@ class Level:
 
     rows: IndexArray
     values: FloatArray
+
+    def at(self, rows: IndexArray) -> FloatArray:
+        order = np.argsort(self.rows)
+        return self.values[order[np.searchsorted(self.rows, rows, sorter=order)]]
+
+    def closest_first(self, low: Arrays) -> list[str]:
+        """These LF scalars, by their correlation with the values."""
+        own = standardise(self.values)
+        return sorted(low, key=lambda key: -abs(standardise(low[key][self.rows]) @ own))
 
 
 @dataclass(frozen=True)
@@ -76,6 +89,7 @@ class JointFit:
     def __init__(self, training: Training) -> None:
         self.training = training
         self.fits: dict[str, Fit | FieldFit] = {}
+        self._conditionals: dict[tuple[str, tuple[str, ...]], ConditionalFit] = {}
 
     @cached_property
     def reduced(self) -> ReducedInputs:
@@ -113,50 +127,107 @@ class JointFit:
             key: coarsened(low[key], _CANDIDATE_POINTS) for key in target.candidates
         }
 
+    def fit_all(self, names: Sequence[str]) -> None:
+        missing = [name for name in names if name not in self.fits]
+        self.fits.update(zip(missing, list(parallel_map(self.fit, missing)), strict=True))
+
+    def add(self, name: str, target: Target, low: Arrays) -> None:
+        """A further output, with further LF columns for it."""
+        data = self.training
+        self.training = replace(data, low=data.low | low, targets=data.targets | {name: target})
+
+    def shared_rows(self, names: Sequence[str]) -> IndexArray:
+        """Those at which HF gave all of these outputs, sorted."""
+        rows = (np.sort(self.training.targets[name].levels[-1].rows) for name in names)
+        return np.asarray(reduce(np.intersect1d, rows))
+
+    def expected(self, name: str, inputs: Arrays, low: Arrays) -> FloatArray:
+        """A prediction without scatter."""
+        return self.fit(name).expected(inputs, self.low_of(name, low))
+
+    def held_out(self, name: str, rows: IndexArray) -> FloatArray:
+        """The prediction at these runs, each from the others."""
+        fit = self.fit(name)
+        return Level(fit.train, fit.held_out()).at(rows)
+
     def draws(
         self, names: Sequence[str], inputs: Arrays | None, low: Arrays | None, count: int
     ) -> Iterator[Arrays]:
-        """For each draw, these outputs at the inputs, or else at the samples."""
-        missing = [name for name in names if name not in self.fits]
-        self.fits.update(zip(missing, list(parallel_map(self.fit, missing)), strict=True))
+        """Up to `count` draws of these scalar outputs at the inputs, or else at the samples."""
+        self.fit_all(names)
         with single_threaded():
-            parts = [self._components(name, inputs, low, count) for name in names]
-            if len(names) > 1:
-                self._couple(names, parts)
-        rng = np.random.default_rng([self.training.settings.seed, 3])
-        for draw in range(count):
-            yield {
-                name: fit.assemble(part[:, draw], rng)
-                if isinstance(fit, FieldFit)
-                else part[0, draw]
-                for name, fit, part in zip(names, map(self.fit, names), parts, strict=True)
-            }
+            found = self._joint_draws(names, inputs, low, count) if names else {}
+        for draw in range(min(map(len, found.values()), default=1)):
+            yield {name: values[draw] for name, values in found.items()}
 
-    def _components(
-        self, name: str, inputs: Arrays | None, low: Arrays | None, count: int
-    ) -> Draws:
-        """[component, draw, point], where a scalar is one component and a field has its modes."""
-        fit, own_low = self.fit(name), low and self.low_of(name, low)
-        seed = list(self.training.targets).index(name)  # Outputs start out independent.
-        if isinstance(fit, FieldFit):
-            found = fit.components(inputs, own_low, count=count, seed=seed)
-        else:
-            found = np.concatenate(list(fit.draws(inputs, own_low, count=count, seed=seed)))[None]
-        found = found[:, :, : None if inputs else self.training.population]
-        return found if isinstance(fit, FieldFit) else found.astype(float)  # Fields have many.
-
-    def _couple(self, names: Sequence[str], parts: list[Draws]) -> None:
-        fits = [self.fit(name) for name in names]
-        shared = sorted(set.intersection(*(set(fit.train.tolist()) for fit in fits)))
-        varying = [
-            (component, scores[np.isin(fit.train, shared)])
-            for fit, part in zip(fits, parts, strict=True)
-            for component, scores in zip(part, np.atleast_2d(fit.held_out_scores()), strict=False)
-            if (component != component[0]).any()
+    def _joint_draws(
+        self, names: Sequence[str], inputs: Arrays | None, low: Arrays | None, count: int
+    ) -> Arrays:
+        """An output that shares much of its error with earlier ones is drawn from those."""
+        size, rows = None if inputs else self.training.population, self.shared_rows(names)
+        if len(names) == 1 or len(rows) < MIN_TRAIN:
+            return {name: self._alone(name, inputs, low, count)[:, :size] for name in names}
+        fits = map(self._scalar, names)
+        scores = np.array([Level(fit.train, fit.held_out_scores()).at(rows) for fit in fits])
+        led = [
+            tuple(names[row] for row in leaders(scores[:n], own)) for n, own in enumerate(scores)
         ]
-        if len(varying) > 1 and len(shared) > 2:
-            components, scores = zip(*varying, strict=True)
-            couple(components, error_correlation(np.array(scores)))
+        if any(led):
+            points = len(next(iter(inputs.values()))) if inputs else self.training.population
+            count = min(count, max(_LEAST_DRAWS, _CONDITIONAL_VALUES // points // 16 * 16))
+        free = [name for name, given in zip(names, led, strict=True) if not given]
+        found = {name: self._alone(name, inputs, low, count)[:, :size] for name in free}
+        if len(varying := [name for name in free if (found[name] != found[name][0]).any()]) > 1:
+            correlation = error_correlation(scores[[names.index(name) for name in varying]])
+            couple([found[name] for name in varying], correlation)
+        for name, given in zip(names, led, strict=True):
+            if given:
+                found[name] = self._conditional(name, given).draws_given(
+                    np.array([found[leader] for leader in given]),
+                    inputs,
+                    low and self._low_beside(name, given, low),
+                    _seed(name),
+                )
+        return found
+
+    def _scalar(self, name: str) -> Fit:
+        fit = self.fit(name)
+        assert isinstance(fit, Fit)
+        return fit
+
+    def _alone(
+        self, name: str, inputs: Arrays | None, low: Arrays | None, count: int
+    ) -> FloatArray:
+        own_low = low and self.low_of(name, low)
+        blocks = self._scalar(name).draws(inputs, own_low, count=count, seed=_seed(name))
+        return np.concatenate(list(blocks), dtype=float)
+
+    def _conditional(self, name: str, given: tuple[str, ...]) -> ConditionalFit:
+        if (name, given) not in self._conditionals:
+            data, rows = self.training, self.shared_rows([name, *given])
+            low = {}
+            for other in given:
+                # Where HF did not run, one draw shows the fit how the other output is spread.
+                column = low[f"high-fidelity {other}"] = self._alone(other, None, None, 1)[0]
+                column[rows] = data.targets[other].levels[-1].at(rows)
+            with activity.step(f"Fitting {name} beside {listed(given)}"):
+                fit = fit_chain(
+                    self.reduced,
+                    low | self._low_beside(name, given, data.low),
+                    [(rows, data.targets[name].levels[-1].at(rows))],
+                    population=data.population,
+                    seed=data.settings.seed,
+                )
+            self._conditionals[name, given] = ConditionalFit(fit, len(given))
+        return self._conditionals[name, given]
+
+    def _low_beside(self, name: str, given: tuple[str, ...], low: Arrays) -> Arrays:
+        return {key: low[key] for own in (name, *given) for key in self.training.targets[own].low}
+
+
+def _seed(name: str) -> int:
+    """Outputs start out independent."""
+    return zlib.crc32(ascii(name).encode())
 
 
 def coarsened(values: FloatArray, most_points: int) -> FloatArray:

@@ -20,7 +20,7 @@ from queens_lite.bmfmc.regression import FunctionRegression, Regression
 from queens_lite.bmfmc.stages import PATHS, Sites, Stage, draw_through, expected_through, generators
 from queens_lite.common.arrays import Draws, FloatArray, IndexArray, thinned
 from queens_lite.statistics.ensemble import Ensemble, Summary, Weighted, collect, summarise_ensemble
-from queens_lite.statistics.estimates import Distribution, Estimate
+from queens_lite.statistics.estimates import Distribution, discrete
 from queens_lite.statistics.samples import DEFAULT_QUANTILES, check_request
 from queens_lite.statistics.smoothing import Grid
 from queens_lite.system import activity
@@ -195,13 +195,28 @@ class Fit:
         return mean, lower, upper
 
     @single_threaded()
+    def expected(self, inputs: Columns, low: Columns) -> FloatArray:
+        """A quick prediction without scatter."""
+        sites, columns = self._sites(inputs, low)
+        assert columns is not None
+        return expected_through(self._stages, sites, columns)
+
+    def held_out(self) -> FloatArray:
+        """For each row of `train`, its value as predicted from the other runs."""
+        return np.asarray(np.median(self._held_out_draws, axis=0))
+
     def held_out_scores(self) -> FloatArray:
         """For each row of `train`, its value's normal score, as predicted from the other runs."""
-        draws = self._last.leave_one_out(_HELD_OUT_DRAWS, np.random.default_rng([self._seed, 3]))
+        draws = self._held_out_draws
         below = (
             np.sum(draws < self._last.high, axis=0) + np.sum(draws == self._last.high, axis=0) / 2
         )
         return np.asarray(ndtri((below + 0.5) / (len(draws) + 1)))
+
+    @cached_property
+    def _held_out_draws(self) -> FloatArray:
+        with single_threaded():
+            return self._last.leave_one_out(_HELD_OUT_DRAWS, np.random.default_rng([self._seed, 3]))
 
     @cached_property
     def _low_columns(self) -> IndexArray:
@@ -308,22 +323,20 @@ class Fit:
             )
         if emulation and emulation.used:
             ensemble = replace(ensemble, num_samples=emulation.tail_samples(len(self._samples.low)))
-        summary = summarise_ensemble(ensemble, quantiles, exceedance, credible_level, grid, rng)
-        possible = {
-            level: Estimate(*last.support.nearest(np.array([*vars(found).values()])).tolist())
-            for level, found in summary.distribution.quantiles.items()
-            if last.support.discrete
-        }
-        quantiles_found = summary.distribution.quantiles | possible
-        return ensemble, replace(
-            summary, distribution=replace(summary.distribution, quantiles=quantiles_found)
+        share = emulation.share_of_runs if emulation else 1
+        summary = summarise_ensemble(
+            ensemble, quantiles, exceedance, credible_level, grid, rng, share
         )
+        if last.support.discrete:
+            possible = discrete(summary.distribution, last.support.nearest)
+            summary = replace(summary, distribution=possible)
+        return ensemble, summary
 
 
-def _weibull_quantiles(ordered: Draws, levels: Sequence[float], discrete: bool) -> FloatArray:
+def _weibull_quantiles(ordered: Draws, levels: Sequence[float], is_discrete: bool) -> FloatArray:
     """Of sorted rows. A further draw falls below each with just that probability."""
     count = ordered.shape[1]
     places = np.clip(np.multiply(levels, count + 1) - 1, 0, count - 1)
     below, above = ordered[:, np.floor(places).astype(int)], ordered[:, np.ceil(places).astype(int)]
-    weights = np.rint(places % 1) if discrete else places % 1
+    weights = np.rint(places % 1) if is_discrete else places % 1
     return np.asarray(below + weights * (above - below)).T

@@ -83,13 +83,15 @@ class Emulation:
 
     `error` is the cross-validated error that this causes in HF's prediction, in its standard
     deviations. The mean is as precise as `equivalent_runs` plain LF runs would make it. If the
-    emulator gained too little, it is not `used`.
+    emulator gained too little, it is not `used`. Of the sampling variance, more LF runs
+    would remove `share_of_runs`; the rest comes from having only so many further inputs.
     """
 
     used: bool
     num_samples: int
     error: float
     equivalent_runs: int
+    share_of_runs: float = 1.0
 
     def tail_samples(self, num_runs: int) -> int:
         """What the runs are worth for a probability, for which an emulator gains less."""

@@ -176,10 +176,11 @@ def draw_through(
     count: int,
     rng: np.random.Generator,
     scatter_rng: np.random.Generator,
+    paths: int = PATHS,
 ) -> Iterator[Draws]:
     """Standardised draws of the last stage. Each stage is fed with draws of the one before.
 
-    `lows` are the LF columns, or yields a draw of them for every `PATHS` draws of HF.
+    `lows` are the LF columns, or yields a draw of them for every `paths` draws of HF.
     """
     if isinstance(lows, np.ndarray):
         if len(stages) == 1:
@@ -187,13 +188,13 @@ def draw_through(
             return
         lows = repeat(lows)
     drawers: list[Drawer] = []
-    for start in range(0, count, PATHS):
+    for start in range(0, count, paths):
         low = next(lows)
         for number, (stage, own_rng) in enumerate(zip(stages, rng.spawn(len(stages)), strict=True)):
             if number == len(drawers):
                 drawers.append(stage.drawer(sites, low))
             if stage is stages[-1]:
-                yield from drawers[number](low, min(PATHS, count - start), own_rng, scatter_rng)
+                yield from drawers[number](low, min(paths, count - start), own_rng, scatter_rng)
             else:
                 block = next(drawers[number](low, 1, own_rng, scatter_rng))
                 output = stage.to_output(stage.scattered(block[0], scatter_rng))

@@ -206,7 +206,7 @@ class Focus:
         count = outputs.affordable_draws([self.event], self.points, most)
         scales: list[float] = []
         margins, total = [], np.zeros(1)
-        for variables in outputs.variables([condition], self.points, count):
+        for variables in outputs.variables([self.event], self.points, count):
             gaps = np.nan_to_num([one_each(gap, size) for gap in condition.gaps(variables)])
             scales = scales or [float(np.std(gap[:first])) or 1.0 for gap in gaps]
             margins.append(one_each(condition.margin(variables, scales), size))

@@ -10,7 +10,7 @@ import numpy as np
 from queens_lite.common.arrays import BoolArray, FloatArray, IndexArray
 from queens_lite.common.inputs import Inputs
 from queens_lite.iterators.context import FullContext
-from queens_lite.parameters.expressions import Expression, as_columns, one_each
+from queens_lite.parameters.expressions import Expression, one_each
 from queens_lite.statistics.sensitivity import disagreement
 from queens_lite.system import activity
 
@@ -18,6 +18,7 @@ Arrays = dict[str, FloatArray]
 # As a share of the variance, for a number and for an event. The emulators of several outputs err
 # independently, so more could distort what is computed from them.
 _ADDED_DOUBT = (0.01, 0.1)
+_MOST_VALUES = 24e6
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,8 @@ class Outputs:
     study: FullContext
     sizes: dict[str, int]
     """The number of values of each: 1, or a field's points."""
-    draws: Callable[[Sequence[str], Points, int], Iterator[Arrays]]
-    """Yields up to that many joint draws of these outputs."""
+    draws: Callable[[Sequence[str], Sequence[Expression], Points, int], Iterator[Arrays]]
+    """Yields up to that many joint draws of these outputs, as far as the expressions need them."""
     emulated: dict[str, Points] = field(default_factory=dict)
     """For outputs whose cheap model is emulated: many more samples, at which it did not run."""
 
@@ -62,7 +63,7 @@ class Outputs:
     def as_run(study: FullContext, points: Points) -> "Outputs":
         """Those of the model that ran at these points, and at any that are asked for later."""
 
-        def draws(names: Sequence[str], at: Points, _count: int) -> Iterator[Arrays]:
+        def draws(names: Sequence[str], _uses: object, at: Points, _count: int) -> Iterator[Arrays]:
             yield {name: at.outputs[name] for name in names}
 
         return Outputs(study, {n: math.prod(v.shape[1:]) for n, v in points.outputs.items()}, draws)
@@ -71,34 +72,36 @@ class Outputs:
         """Draws [draw, point] of scalar outputs, derived outputs or events."""
         asked = self.study.definition.questions.all
         found: dict[str, list[FloatArray]] = {name: [] for name in names}
-        expressions = [asked[name] for name in names if name in asked]
-        plain = [name for name in names if name not in asked]
-        for variables in self.variables(expressions, points, count, plain):
+        for variables in self.variables(names, points, count):
             for name in names:
-                try:
-                    value = asked[name](variables) if name in asked else variables[name]
-                    found[name].append(one_each(value, len(points)))
-                except ValueError as error:
-                    problem = self.study.definition.questions.problem(name, str(error))
-                    raise self.study.definition.document.error([problem]) from None
+                value = asked[name](variables) if name in asked else variables[name]
+                found[name].append(one_each(value, len(points)))
         return {name: np.array(rows) for name, rows in found.items()}
 
     def variables(
-        self,
-        expressions: Sequence[Expression],
-        points: Points,
-        count: int,
-        also: Sequence[str] = (),
+        self, names: Sequence[str], points: Points, count: int
     ) -> Iterator[Mapping[str, Any]]:
-        """For each draw, all that these expressions name, with a row per point."""
-        inputs: dict[str, Any] = {}
-        for expression in expressions:
-            inputs |= as_columns(expression, points.inputs.arrays(expression.names))
-        named = {*also, *(name for expression in expressions for name in expression.names)}
-        names = [name for name in self.sizes if name in named]
-        for done, draw in enumerate(self.draws(names, points, count) if names else [{}], 1):
+        """For each draw, all that these quantities are made of, with a row per point."""
+        asked, used = self.study.definition.questions.all, self._used(names)
+        inputs = {n: v.reshape(len(points), -1) for n, v in points.inputs.arrays(used).items()}
+        outputs = [name for name in self.sizes if name in used]
+        one_row = {name: np.ones((1, self.sizes[name])) for name in outputs}
+        one_row = {name: values[:1] for name, values in inputs.items()} | one_row
+        for name in (name for name in names if name in asked):
+            self._check_shapes(name, one_row)
+        expressions = [asked[name] for name in names if name in asked]
+        draws = self.draws(outputs, expressions, points, count) if outputs else [{}]
+        for done, draw in enumerate(draws, 1):
             yield inputs | {name: values.reshape(len(points), -1) for name, values in draw.items()}
             activity.advance(done, count)
+
+    def _check_shapes(self, name: str, one_row: Mapping[str, Any]) -> None:
+        definition = self.study.definition
+        try:
+            one_each(definition.questions.all[name](one_row), 1)
+        except ValueError as error:
+            problem = definition.questions.problem(name, str(error))
+            raise definition.document.error([problem]) from None
 
     def over_population(
         self, name: str, samples: Points, draws: FloatArray
@@ -122,9 +125,9 @@ class Outputs:
         return {n for name in names for n in (asked[name].names if name in asked else [name])}
 
     def affordable_draws(self, names: Sequence[str], points: Points, most: int) -> int:
-        """Fewer where there are very many samples, or large fields to reduce."""
-        width = sum(20 + self.sizes[name] for name in self._used(names) if name in self.sizes)
-        return int(np.clip(5e8 / (max(width, 20) * len(points)), 32, most)) // 8 * 8
+        """Fewer where there are very many samples."""
+        outputs = max(1, len(self._used(names) & self.sizes.keys()))
+        return int(np.clip(_MOST_VALUES / (outputs * len(points)), 32, most)) // 8 * 8
 
 
 def check_questions(study: FullContext, outputs: list[str] | None) -> None:

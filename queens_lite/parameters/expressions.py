@@ -1,11 +1,12 @@
 """Formulas and conditions as typed in a study file. They are parsed, and never executed."""
 
 import ast
+import copy
 import functools
 import itertools
 import operator
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -101,6 +102,18 @@ class Expression:
         for name in (name for name in self.names if name not in (*known, "pi")):
             raise ValueError(f"unknown name '{name}'. {suggestion(name, known)}")
 
+    def reductions(self, fields: Collection[str]) -> dict[str, "Expression"]:
+        """Its outermost parts that turn any of these `fields` into a number, such as max(u - v).
+
+        A variable under such a part's key stands for the whole part.
+        """
+        found = {}
+        for node in _reductions(self._tree, fields):
+            part = found[_key(node)] = copy.copy(self)
+            part._tree, part.text, part.is_condition = node, ast.unparse(node), False
+            part.names = tuple(dict.fromkeys(_names(node)))
+        return found
+
     def __call__(self, variables: Variables) -> FloatArray:
         """A condition gives 1 or 0, and NaN where it is undefined."""
         with np.errstate(all="ignore"):
@@ -148,6 +161,24 @@ def _names(node: ast.AST) -> Iterator[str]:
         yield from _names(child)
 
 
+def _reductions(node: ast.AST, fields: Collection[str]) -> Iterator[ast.expr]:
+    match node:
+        case ast.Call(func=ast.Name(id=name), args=[_]) if name in _REDUCTIONS:
+            is_whole = True
+        case _:
+            is_whole = isinstance(node, ast.Subscript | ast.Name)  # A field may have one point.
+    if not is_whole:
+        for child in node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node):
+            yield from _reductions(child, fields)
+    elif isinstance(node, ast.expr) and any(name in fields for name in _names(node)):
+        yield node
+
+
+def _key(node: ast.expr) -> str:
+    """No name that an expression can hold has a backtick."""
+    return f"`{ast.unparse(node)}`"
+
+
 def _equalities(tree: ast.expr) -> Iterator[tuple[str, Any]]:
     for node in ast.walk(tree):
         match node:
@@ -171,6 +202,8 @@ def _number(node: ast.expr, variables: Variables) -> Any:
 
 def _value(node: ast.expr, variables: Variables) -> Any:
     match node:
+        case ast.Call() | ast.Subscript() | ast.Name() if _key(node) in variables:
+            return variables[_key(node)]
         case ast.Constant(value=int() | float() | str() as constant):
             return constant if isinstance(constant, str) else float(constant)
         case ast.Name(id=name):

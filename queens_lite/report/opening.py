@@ -225,6 +225,8 @@ def _more_runs(fits: dict[str, Diagnostics | FieldDiagnostics], key: str | None)
     samples = f"low-fidelity samples ({key or 'num_samples'})"
     if max(high, low) == 0:
         return "The output did not vary, so check that the inputs reach the model."
+    if max(high, low) < _LITTLE_HELP:
+        return "The intervals are about as narrow as they get, so more runs would hardly help."
     if high < _LITTLE_HELP:
         return f"To narrow the intervals, add {samples}. Adding {runs} would hardly help."
     if low < _LITTLE_HELP:

@@ -6,7 +6,7 @@ import numpy as np
 
 from queens_lite.common.arrays import BoolArray, FloatArray
 from queens_lite.statistics.ensemble import collect, summarise_ensemble
-from queens_lite.statistics.estimates import Distribution, Estimate
+from queens_lite.statistics.estimates import Distribution, Estimate, discrete
 from queens_lite.statistics.samples import proportion_bounds, summarise
 
 _BOOTSTRAP_DRAWS = 4096
@@ -23,7 +23,8 @@ def distribution(draws: FloatArray, seed: int, **wanted: Any) -> Distribution:
     blocks = np.array_split(draws, -(-len(draws) // 8)) * -(-_LEAST_DRAWS // len(draws))
     standard = (((block - origin) / scale).astype(np.float32) for block in blocks)
     ensemble = collect(standard, 0.0, origin, scale, wanted["exceedance"], rng)
-    return summarise_ensemble(ensemble, rng=rng, **wanted).distribution
+    found = summarise_ensemble(ensemble, rng=rng, **wanted).distribution
+    return discrete(found, np.rint) if (draws == np.rint(draws)).all() else found
 
 
 def probability(hits: BoolArray, credible_level: float, rng: np.random.Generator) -> Estimate:

@@ -173,7 +173,9 @@ def summarise_ensemble(
     credible_level: float,
     grid: Grid,
     rng: np.random.Generator,
+    share_of_runs: float = 1,
 ) -> Summary:
+    """More LF runs would remove `share_of_runs` of the sampling variance."""
     edges, size = ensemble.edges, ensemble.num_samples
     levels = [(1 - credible_level) / 2, (1 + credible_level) / 2]
     resampled = ensemble.resampled
@@ -185,13 +187,19 @@ def summarise_ensemble(
     cdf = cdfs[0].mean(axis=0)
     shares = {}
 
+    def width_share(regression: float, sampling: float, lower: float, upper: float) -> WidthShare:
+        total = np.hypot(regression, sampling)
+        left = np.array([sampling, np.hypot(regression, (1 - share_of_runs) ** 0.5 * sampling)])
+        more_high, more_low = 1 - left / total if total else (0, 0)
+        return WidthShare(float(more_high), float(more_low), float(lower), float(upper))
+
     def estimate(name: str, draws: FloatArray, value: float | None = None) -> Estimate:
         centre = float(np.median(draws[0])) if value is None else value
         inner = np.quantile(draws[0], levels)
         lower, upper = np.quantile(draws[1], levels)
         lower, upper = min(lower, inner[0], centre), max(upper, inner[1], centre)
         sampling = float(np.ptp(np.quantile(draws[1] - draws[0], levels)))
-        shares[name] = _width_share(float(np.ptp(inner)), sampling, *inner)
+        shares[name] = width_share(float(np.ptp(inner)), sampling, *inner)
         return Estimate(centre, float(lower), float(upper))
 
     means, stds = _moments(ensemble, masses)
@@ -221,7 +229,7 @@ def summarise_ensemble(
         found_exceedance[limit] = Estimate(value.estimate, lower, upper)
         inner = shares[name].regression_lower, shares[name].regression_upper
         sampling = float(np.sqrt(max((upper - lower) ** 2 - (inner[1] - inner[0]) ** 2, 0)))
-        shares[name] = _width_share(inner[1] - inner[0], sampling, *inner)
+        shares[name] = width_share(inner[1] - inner[0], sampling, *inner)
 
     smoother = Smoother.for_sample(ensemble.pilot, size, grid)
     pdfs = masses @ smoother.kernels(ensemble.centres, ensemble.noise_std)
@@ -243,7 +251,7 @@ def summarise_ensemble(
     total, regression, sampling = np.quantile(gaps, credible_level, axis=1) / (
         std.estimate or np.inf
     )
-    shares["density"] = _width_share(regression, sampling, 0.0, regression)
+    shares["density"] = width_share(regression, sampling, 0.0, regression)
     bandwidth = smoother.bandwidth(ensemble.pilot[thinned(len(ensemble.pilot), 200)])
     return Summary(
         Distribution(mean, std, found_quantiles, found_exceedance, density),
@@ -251,12 +259,6 @@ def summarise_ensemble(
         float(total),
         max(float(np.median(bandwidth)), ensemble.noise_std),
     )
-
-
-def _width_share(regression: float, sampling: float, lower: float, upper: float) -> WidthShare:
-    total = np.hypot(regression, sampling)
-    more_high, more_low = (1 - sampling / total, 1 - regression / total) if total else (0, 0)
-    return WidthShare(float(more_high), float(more_low), float(lower), float(upper))
 
 
 def mean_cdf(ensemble: Ensemble) -> FloatArray:

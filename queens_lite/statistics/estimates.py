@@ -1,6 +1,9 @@
 """What is known of one output's distribution, whichever method estimated it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
 
 from queens_lite.common.arrays import FloatArray
 
@@ -37,6 +40,12 @@ class Distribution:
     quantiles: dict[float, Estimate]
     exceedance: dict[float, Estimate]
     density: Density
+
+
+def discrete(found: Distribution, nearest: Callable[[FloatArray], FloatArray]) -> Distribution:
+    """With its quantiles at the `nearest` values that the output can take."""
+    rows = {level: nearest(np.array(astuple(each))) for level, each in found.quantiles.items()}
+    return replace(found, quantiles={level: Estimate(*row.tolist()) for level, row in rows.items()})
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def summarise_field(
 
     One sample says nothing of the spread, so its intervals are infinite.
     """
-    from queens_lite.statistics.samples import check_request
+    from queens_lite.statistics.samples import are_counts, check_request, count_rank
 
     check_request(quantiles, (), credible_level)
     field = np.asarray(values, dtype=float)
@@ -62,7 +62,13 @@ def summarise_field(
         if not np.isfinite(ordered).all():
             raise ValueError("statistics need values that are all finite")
         ordered.sort()
-        tables.append(pointwise_table(ordered, quantiles, (1 - credible_level) / 2))
+        table, counts = (
+            pointwise_table(ordered, quantiles, (1 - credible_level) / 2),
+            are_counts(ordered),
+        )
+        for row, level in enumerate(quantiles, 2):
+            table[0, row, counts] = ordered[counts, count_rank(level, len(field))]
+        tables.append(table)
     paths = field[path_rows(len(field), seed)]
     return FieldDistribution.from_table(np.concatenate(tables, axis=-1), quantiles, paths)
 

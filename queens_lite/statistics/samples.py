@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from queens_lite.common.arrays import FloatArray
+from queens_lite.common.arrays import BoolArray, FloatArray
 from queens_lite.statistics.estimates import Density, Distribution, Estimate
 from queens_lite.statistics.intervals import moment_bounds, quantile_bounds
 from queens_lite.statistics.smoothing import Grid, Smoother, bin_edges, sorted_quantiles
@@ -76,16 +76,22 @@ def _moments(ordered: FloatArray, tail: float) -> tuple[Estimate, Estimate]:
 
 def _quantile(ordered: FloatArray, level: float, tail: float) -> Estimate:
     estimate = float(sorted_quantiles(ordered, level))
-    if _is_count(ordered):  # No value lies between two whole numbers.
-        estimate = float(ordered[max(0, int(np.ceil(level * len(ordered) - 1e-9)) - 1)])
+    if not (ordered[:100] % 1).any() and are_counts(ordered):
+        estimate = float(ordered[count_rank(level, len(ordered))])
     if len(ordered) == 1:
         return Estimate(estimate, -np.inf, np.inf)
     lower, upper = quantile_bounds(ordered[None], level, tail)[:, 0].tolist()
     return Estimate(estimate, min(lower, estimate), max(upper, estimate))
 
 
-def _is_count(ordered: FloatArray) -> bool:
-    return not (ordered[:100] % 1).any() and not (ordered % 1).any() and not np.diff(ordered).all()
+def are_counts(ordered: FloatArray) -> BoolArray:
+    """Whether values that are sorted along the last axis are whole, and some of them equal."""
+    return np.asarray((ordered == np.rint(ordered)).all(axis=-1) & ~np.diff(ordered).all(axis=-1))
+
+
+def count_rank(level: float, size: int) -> int:
+    """Of a count's quantile. It is not interpolated, since no value lies between two counts."""
+    return max(0, int(np.ceil(level * size - 1e-9)) - 1)
 
 
 def _exceedance(ordered: FloatArray, limit: float, tail: float) -> Estimate:

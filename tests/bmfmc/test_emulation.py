@@ -79,3 +79,26 @@ def test_strata_give_the_statistics_of_all_samples_on_any_number_of_cores(monkey
     assert result.std.estimate == pytest.approx(high.std(), rel=2e-3)
     assert result.quantiles[0.95].estimate == pytest.approx(np.quantile(high, 0.95), abs=0.01)
     assert result.exceedance[8].estimate == pytest.approx(np.mean(high > 8), rel=0.15)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_discrete_inputs_do_not_bias_the_emulated_mean(seed):
+    a, b = np.random.default_rng(seed).integers([1, 0], [4, 2], (600, 2)).T.astype(float)
+    x, low, high = np.column_stack([a, b]), a + 0.8 * b, a + b + 0.5 * a * b
+    train = bmfmc.choose_training_samples(x, low, 12)
+    further = np.resize([(a, b) for a in (1.0, 2.0, 3.0) for b in (0.0, 1.0)], (6000, 2))
+    mean = bmfmc.fit(x, low, train, high[train], further=further).distribution().mean
+    assert mean.lower < 3 < mean.upper and width(mean) < 0.1
+
+
+def test_a_correction_that_needs_negative_weights_is_not_sound():
+    further = FURTHER[:, 0]
+    assert ControlVariate(further, X[:, 0], X[None, :, 0] - 0.1).is_sound
+    assert not ControlVariate(further, X[:, 0], X[None, :, 0] - 1.5).is_sound
+
+
+def test_more_cheap_runs_are_advised_only_where_they_help():
+    exact = fitted(X[:, 0] + 0.5 * X[:, 1]).posterior().diagnostics
+    noisy = fitted(X[:, 0] + 0.4 * NOISE).posterior().diagnostics
+    assert exact.width_shares["mean"].more_low < 0.1 < 0.5 < noisy.width_shares["mean"].more_low
+    assert "help little" in exact.notes[-1] and "num_samples" not in exact.notes[-1]

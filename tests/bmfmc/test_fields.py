@@ -100,13 +100,13 @@ def test_new_inputs_give_what_the_same_rows_give(case):
     x, low, _, fit = case
     there = {name: values[100:110] for name, values in low.items()}
     assert np.allclose(fit.predict(inputs=x[100:110], low=there), fit.predict(range(100, 110)))
-    everywhere = fit.components(count=4, seed=1)
+    everywhere = np.array(list(fit.draws(count=4, seed=1)))
     assert np.allclose(
-        fit.components(x[100:110], there, count=4, seed=1), everywhere[..., 100:110], atol=1e-4
+        list(fit.draws(x[100:110], there, count=4, seed=1)), everywhere[:, 100:110], atol=1e-4
     )
-    assert fit.held_out_scores().shape == (len(everywhere), 20)
+    assert np.allclose(fit.expected(x[100:110], there), fit.predict(range(100, 110))[0])
     with pytest.raises(ValueError, match="run the low-fidelity model"):
-        fit.components(x, count=1, seed=0)
+        next(fit.draws(x, count=1))
     with pytest.raises(ValueError, match="'mass' with 1 point"):
         fit.predict(inputs=x, low={"w": low["w"]})
 
@@ -120,8 +120,7 @@ def test_what_no_mode_holds_is_kept_as_scatter():
         1, abs=0.07
     )
     assert "scatter" in posterior.diagnostics.warnings[0]
-    parts, rng = fit.components(count=8, seed=0), np.random.default_rng(0)
-    fields = np.array([fit.assemble(parts[:, draw], rng) for draw in range(8)])
+    fields = np.array(list(fit.draws(count=8)))
     assert np.mean(fields.std(axis=1) / high.std(axis=0)) == pytest.approx(1, abs=0.07)
     assert fields.max(axis=2).mean() == pytest.approx(high.max(axis=1).mean(), rel=0.05)
 
@@ -251,7 +250,7 @@ def test_a_constant_field_gets_a_warning(case):
     posterior = fit.posterior()
     assert posterior.distribution.quantiles[0.95].upper.tolist() == [0.1] * 4
     assert "same field" in posterior.diagnostics.warnings[0]
-    drawn = fit.assemble(fit.components(count=1, seed=0)[:, 0], np.random.default_rng(0))
+    drawn = next(fit.draws(count=1))
     assert np.all(drawn == 0.1)
 
 

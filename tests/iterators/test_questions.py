@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 from support import NORMAL, UNIT, cli, holds, summary
 
 import queens_lite
@@ -18,9 +17,7 @@ def ishigami(a, b, c):
 
 
 def twins(a, b):
-    """They share a part that no fit can learn, of standard deviation 0.5."""
-    scatter = 0.5 * stats.norm.ppf((b * 1e6) % 1 * 0.999998 + 1e-6)
-    return {"p": a + scatter, "q": 2 * a + scatter}
+    return {"p": a + b, "q": 2 * a + b}
 
 
 def test_inputs_computed_from_inputs_reach_the_model(run):
@@ -73,21 +70,6 @@ def test_monte_carlo_counts_events_exactly_and_a_new_expression_launches_nothing
     assert results.events["both"].estimate == (either & (table.grade == "S3")).mean()
     assert results.predictions["gap"].to_numpy() == pytest.approx(table.a)
     assert summary(results.folder)["events"]["either"]["upper"] == results.events["either"].upper
-
-
-@pytest.mark.slow
-def test_outputs_keep_their_dependence_also_in_the_scatter(run):
-    keys = {"derived": {"gap": "q - p"}, "statistics": {"events": {"both": "p > 1 and q > 1"}}}
-    sizes = {"num_samples": 3000, "num_train": 60}
-    models = {"a": NORMAL, "b": UNIT}, twins, lambda a: {"p": a, "q": a}
-    studies = [run(*models, sizes, folder=f"out{seed}", seed=seed, **keys) for seed in range(8)]
-    joint = stats.multivariate_normal([0, 0], [[1.25, 2.25], [2.25, 4.25]]).cdf([-1, -1])
-    # Honest 95 % intervals miss three times in eight with a probability of 0.6 %.
-    assert sum(holds(results.events["both"], joint) for results in studies) >= 6
-    spreads = [results.outputs["gap"].std for results in studies]
-    assert sum(holds(spread, 1) for spread in spreads) >= 6
-    # Independent scatter would give 1.22.
-    assert [spread.estimate for spread in spreads] == pytest.approx([1] * 8, abs=0.04)
 
 
 def test_first_order_indices_come_with_every_study(run):

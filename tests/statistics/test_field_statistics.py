@@ -14,6 +14,7 @@ from queens_lite.statistics.fields import FieldDistribution, summarise_field
 def test_each_point_gets_the_statistics_of_a_scalar(size):
     normal = np.random.default_rng(size).standard_normal((size, 3))
     values = np.column_stack([np.full(size, 0.1), 1e9 + normal[:, 0], -np.exp(normal[:, 1:])])
+    values = np.column_stack([values, np.arange(size) // 2])  # a count
     before = values.copy()
     field = summarise_field(values, quantiles=[0.01, 0.5], credible_level=0.9)
     assert np.array_equal(values, before)

@@ -1,7 +1,6 @@
 """A fitted field: its statistics, predictions at any sample, and joint draws."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +10,13 @@ from queens_lite.bmfmc.fields.diagnostics import diagnose
 from queens_lite.bmfmc.fields.posterior import pointwise_posterior
 from queens_lite.bmfmc.fields.records import FieldPosterior
 from queens_lite.bmfmc.fields.surrogate import Prediction, Surrogate
-from queens_lite.bmfmc.inputs import Columns, ReducedInputs, normal_scores
-from queens_lite.common.arrays import Draws, FloatArray, IndexArray, thinned
+from queens_lite.bmfmc.inputs import Columns, ReducedInputs
+from queens_lite.common.arrays import FloatArray
 from queens_lite.statistics.fields import FieldDistribution, path_rows
 from queens_lite.statistics.samples import DEFAULT_QUANTILES, check_request
 from queens_lite.system import activity
 from queens_lite.system.threads import single_threaded
 
-_ERROR_COMPONENTS = 6
-_MODE_SAMPLES = 2000
-_DROPPED_VARIANCE = 0.01  # of the error's
 Low = Mapping[str, ArrayLike] | ArrayLike
 
 
@@ -72,66 +68,32 @@ class FieldFit:
         centre = surrogate.output(centre, prediction.scale[:, None])
         return np.clip(centre, lower, upper, out=centre), lower, upper
 
-    @single_threaded()
-    def components(
-        self, inputs: Columns | None = None, low: Low | None = None, *, count: int, seed: int
-    ) -> Draws:
-        """Joint draws [component, draw, sample] of the numbers from which `assemble` makes fields.
+    def draws(
+        self, inputs: Columns | None = None, low: Low | None = None, *, count: int, seed: int = 0
+    ) -> Iterator[FloatArray]:
+        """Plausible HF fields [sample, point], scatter included, at all rows or at new `inputs`.
 
-        With one seed, a draw is the same function in every call. The components are the leading
-        modes of the error, the size of the remaining scatter, and the modes of the prediction.
-        Only the first kind differs between draws.
+        For one `seed`, each draw is the same function of the inputs in every call.
         """
         values, prediction = self._locate(None, inputs, low)
-        errors, random = self._surrogate.errors, self._num_random
-        fixed = np.vstack([prediction.scale, (prediction.coefficients @ self._modes[0]).T])
-        result = np.empty((random + len(fixed), count, len(values)), np.float32)
-        draws = errors.draws(values, count * random, np.random.default_rng(seed))
-        result[:random] = draws.reshape(count, random, -1).swapaxes(0, 1) * (prediction.scale > 0)
-        result[random:] = fixed[:, None]
-        return result
+        errors, rng = self._surrogate.errors, np.random.default_rng(seed)
+        for _ in range(count):
+            with single_threaded():  # not around the `yield`, which hands over to the caller
+                sizes = errors.draws(values, len(errors.shapes), rng) * (prediction.scale > 0)
+                fields = self._centre(prediction) + sizes.T @ errors.shapes
+            yield self._surrogate.output(fields, prediction.scale[:, None])
 
-    def assemble(self, components: Draws, rng: np.random.Generator) -> FloatArray:
-        """Fields [sample, point] from one draw's components [component, sample], with scatter."""
-        surrogate, random = self._surrogate, self._num_random
-        rest = rng.standard_normal((len(self.train) - random, components.shape[1]))
-        sizes = np.vstack([components[:random], rest * components[random]])
-        fields = (components[random + 1 :].T @ self._modes[1]) @ surrogate.regression.basis
-        fields += sizes.T @ surrogate.errors.shapes
-        return surrogate.output(fields, components[random, :, None].astype(float))
+    @single_threaded()
+    def expected(self, inputs: Columns, low: Low) -> FloatArray:
+        """A prediction [sample, point] without scatter."""
+        _, prediction = self._locate(None, inputs, low)
+        return self._surrogate.output(self._centre(prediction), prediction.scale[:, None])
 
-    def held_out_scores(self) -> FloatArray:
-        """Normal scores [component, run] of the leave-one-out errors along each component."""
-        errors = self._surrogate.errors
-        standard = errors.held_out() / errors.held_out_scale[:, None]
-        along = [
-            errors.shapes[: self._num_random] @ standard.T,
-            np.linalg.norm(standard, axis=1),
-            self._modes[1] @ (self._surrogate.regression.basis @ standard.T),
-        ]
-        return np.array([normal_scores(row) for row in np.vstack(along)])
-
-    @property
-    def _num_random(self) -> int:
-        return min(_ERROR_COMPONENTS, len(self.train))
-
-    @cached_property
-    def _modes(self) -> tuple[FloatArray, FloatArray]:
-        """From the regression's coefficients to the modes of its predictions, and back."""
-        surrogate = self._surrogate
-        basis, size = surrogate.regression.basis, len(surrogate.features.values)
-        rows: IndexArray = np.union1d(np.arange(size)[thinned(size, _MODE_SAMPLES)], self.train)
-        prediction = surrogate.at_rows(rows)
-        variances, axes = np.linalg.eigh(basis @ basis.T)
-        root = axes * np.sqrt(np.maximum(variances, 0))
-        scores, sizes, directions = np.linalg.svd(
-            prediction.coefficients @ root, full_matrices=False
-        )
-        error = np.sum(prediction.scale**2) * np.sum(surrogate.errors.std**2)
-        allowed = max(_DROPPED_VARIANCE * error, 1e-12 * sizes[0] ** 2)
-        count = int(np.sum(np.cumsum(sizes[::-1] ** 2) > allowed))
-        forth = root @ directions[:count].T / sizes[:count]
-        return forth, scores[:, :count].T @ prediction.coefficients
+    def held_out(self) -> FloatArray:
+        """For each row of `train`, its field as predicted from the other runs."""
+        surrogate, errors = self._surrogate, self._surrogate.errors
+        centred = surrogate.regression.runs - errors.held_out()
+        return surrogate.output(centred, errors.held_out_scale[:, None])
 
     def _centre(self, prediction: Prediction) -> FloatArray:
         return prediction.coefficients @ self._surrogate.regression.basis

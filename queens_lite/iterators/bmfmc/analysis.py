@@ -12,11 +12,13 @@ from queens_lite.bmfmc.posterior import Fit
 from queens_lite.bmfmc.records import Posterior
 from queens_lite.common.arrays import FloatArray
 from queens_lite.iterators.answering import answer, with_even_sampling
+from queens_lite.iterators.bmfmc.reductions import ScalarDraws
 from queens_lite.iterators.bmfmc.runs import Runs
 from queens_lite.iterators.context import FullContext
 from queens_lite.iterators.focus import Focus
 from queens_lite.iterators.indices import PickFreeze, indices_of
 from queens_lite.iterators.quantities import Arrays, Outputs, Points, check_questions
+from queens_lite.parameters.expressions import Expression
 from queens_lite.statistics.answers import Answers
 from queens_lite.statistics.estimates import Distribution
 from queens_lite.system import activity
@@ -39,13 +41,16 @@ class Analysis:
         check_questions(study, list(training.targets))
         self._study, self._training, self._runs, self._samples = study, training, runs, runs.samples
         self._joint = JointFit(training)
+        self._scalar_draws = ScalarDraws(self._joint, runs.pool.inputs)
         sizes = {name: t.levels[-1].values[0].size for name, t in training.targets.items()}
         self.outputs = Outputs(study, sizes, self._draws)
 
-    def _draws(self, names: Sequence[str], points: Points, count: int) -> Iterator[Arrays]:
+    def _draws(
+        self, names: Sequence[str], expressions: Sequence[Expression], points: Points, count: int
+    ) -> Iterator[Arrays]:
         if points is self._samples:
-            return self._joint.draws(names, None, None, count)
-        return self._joint.draws(names, points.inputs.numeric(), points.outputs or None, count)
+            return self._scalar_draws(names, expressions, None, None, count)
+        return self._scalar_draws(names, expressions, points.inputs, points.outputs or None, count)
 
     def _cached(self, more: object, kind: Any, compute: Any) -> Any:
         if self._training.settings.method not in ("auto", "paper"):  # A plugin's code can change.
@@ -171,15 +176,12 @@ class Analysis:
         for event, condition in self._study.definition.questions.events.items():
             if not (used := {name: levels[name] for name in condition.names if name in levels}):
                 continue
-            rows = sorted(set.intersection(*(set(level.rows.tolist()) for level in used.values())))
-            as_run = {
-                name: level.values[[level.rows.tolist().index(row) for row in rows]]
-                for name, level in used.items()
-            }
+            rows = self._joint.shared_rows(list(used))
+            as_run = {name: level.at(rows) for name, level in used.items()}
             runs = Outputs.as_run(
                 self._study, points := Points(self._runs.pool.inputs[rows], as_run)
             )
-            within = int(np.sum(runs.values([event], points, 1)[event] == 1)) if rows else 0
+            within = int(np.sum(runs.values([event], points, 1)[event] == 1)) if len(rows) else 0
             is_focused = focus is not None and focus.event == event
             if within < (_FEW_RUNS_WITHIN if is_focused else 1):
                 remedy = "Raise num_train" if is_focused else "With `focus`, they go there"

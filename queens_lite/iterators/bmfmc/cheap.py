@@ -3,7 +3,7 @@
 import numpy as np
 
 from queens_lite.bmfmc import fields
-from queens_lite.bmfmc.inputs import ReducedInputs, standardise
+from queens_lite.bmfmc.inputs import ReducedInputs
 from queens_lite.bmfmc.interface import MIN_TRAIN
 from queens_lite.bmfmc.joint import Level
 from queens_lite.common.arrays import BoolArray
@@ -99,9 +99,7 @@ class CheapModels:
                     f"{key} is a field, and its high-fidelity output one number. Pair that with "
                     "a number. `auto` uses the field by itself.",
                 )
-            keys.sort(
-                key=lambda key: -abs(standardise(low[key][runs.rows]) @ standardise(runs.values))
-            )
+            keys = runs.closest_first({key: low[key] for key in keys})
         keys = list(dict.fromkeys([*keys, *self._keys(self._extras)]))
         is_free = self._options.method == "auto" and self._options.features is None
         return keys, [key for key in self._names if key not in keys] if is_free else []

@@ -12,6 +12,7 @@ from queens_lite.bmfmc.posterior import Fit
 from queens_lite.common.arrays import FloatArray, IndexArray, thinned
 from queens_lite.common.inputs import Inputs, Layout, Variable
 from queens_lite.common.text import listed, suggestion
+from queens_lite.iterators.bmfmc.reductions import ScalarDraws
 from queens_lite.iterators.quantities import Arrays, Points
 from queens_lite.parameters.expressions import Expression, as_columns, one_each, per_sample
 from queens_lite.statistics import draws
@@ -31,28 +32,40 @@ class Predictor:
     computed: dict[str, str]
     derived: dict[str, str]
     events: dict[str, str]
+    named_inputs: Arrays
+    """The columns at its rows of the inputs that derived outputs name."""
 
     @staticmethod
     def of(study: Study, training: Training, pool: Points) -> "Predictor":
-        samples = pool.inputs.samples
+        inputs, columns = pool.inputs, study.layout.columns
         if training.population > _MOST_SAMPLES and not any(
             t.is_field for t in training.targets.values()
         ):
             rows, training = _thinned(training)
-            samples = samples[rows]
+            inputs = inputs[rows]
         computed = {name: expression.text for name, expression in study.space.computed.items()}
         return Predictor(
             replace(training, further=None),
-            samples,
+            inputs.samples,
             study.layout.description,
             computed,
             study.derived,
             study.statistics.events,
+            {n: inputs.values[:, columns[n]] for n in columns if n in study.questions.names},
         )
 
     @cached_property
     def _joint(self) -> JointFit:
         return JointFit(self.training)
+
+    @cached_property
+    def _draws(self) -> ScalarDraws:
+        named = tuple(v for v in self._layout.variables if v.name in self.named_inputs)
+        columns = [
+            self.named_inputs[v.name].reshape(len(self.samples), len(v.column_names)) for v in named
+        ]
+        values = np.hstack([np.empty((len(self.samples), 0)), *columns])
+        return ScalarDraws(self._joint, Inputs(Layout(named), values, self.samples))
 
     @cached_property
     def _layout(self) -> Layout:
@@ -109,10 +122,11 @@ class Predictor:
             used = [output for output in targets if output in expression.names]
             if low is None and any(targets[output].is_field for output in used):
                 continue
-            fixed = inputs.arrays(expression.names)
-            each = self._joint.draws(used, numeric, low, _DRAWS) if used else [{}]
+            fixed = as_columns(expression, inputs.arrays(expression.names))
+            each = self._draws(used, [expression], inputs, low, _DRAWS) if used else [{}]
             rows = [
-                one_each(expression(as_columns(expression, fixed | d)), len(inputs)) for d in each
+                one_each(expression(fixed | {n: v[:, None] for n, v in draw.items()}), len(inputs))
+                for draw in each
             ]
             found[name] = draws.per_sample(np.array(rows), level)
         return found

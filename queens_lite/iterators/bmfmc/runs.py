@@ -20,7 +20,7 @@ from queens_lite.iterators.context import FullContext
 from queens_lite.iterators.focus import picked_keys
 from queens_lite.iterators.quantities import Arrays, Points
 
-_FURTHER_SAMPLES = 2**14
+_FURTHER_SAMPLES = 2**14, 2**15, 2**16, 2**17
 _FURTHER_VALUES = 20_000_000
 _MOST_SOBOL_DIMENSIONS = 200
 _LEAST_SUCCESS = 0.98
@@ -180,7 +180,8 @@ class Runs:
 
     @property
     def _further_count(self) -> int:
-        return min(_FURTHER_SAMPLES, _FURTHER_VALUES // max(1, self.samples.inputs.values.shape[1]))
+        enough = (count for count in _FURTHER_SAMPLES if count >= 1.5 * len(self.samples))
+        return min(next(enough, 0), _FURTHER_VALUES // max(1, self.samples.inputs.values.shape[1]))
 
     @cached_property
     def further(self) -> Inputs:

@@ -1,0 +1,116 @@
+"""A reduction of HF fields, such as max(stress), as a scalar output with a fit of its own.
+
+Its cheap models are the same reduction of the predicted fields, and of LF's fields. Reducing random
+fields instead would be biased: their scatter raises a peak, and swamps a small difference.
+"""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from queens_lite.bmfmc.interface import MIN_TRAIN
+from queens_lite.bmfmc.joint import Arrays, JointFit, Level, Target
+from queens_lite.common.arrays import FloatArray
+from queens_lite.common.inputs import Inputs
+from queens_lite.parameters.expressions import Expression, per_sample
+from queens_lite.statistics.fields import chunks
+from queens_lite.system import activity
+from queens_lite.system.threads import single_threaded
+
+
+class ScalarDraws:
+    """`inputs` are those of the fit's rows, as far as expressions name them."""
+
+    def __init__(self, joint: JointFit, inputs: Inputs) -> None:
+        self._joint, self._inputs = joint, inputs
+        self._reductions: dict[str, _Reduction] = {}
+
+    def __call__(
+        self,
+        names: Sequence[str],
+        expressions: Sequence[Expression],
+        inputs: Inputs | None,
+        low: Arrays | None,
+        count: int,
+    ) -> Iterator[Arrays]:
+        """Joint draws of the scalars among `names`, and of the reductions of the others."""
+        fields = [name for name in names if self._joint.training.targets[name].is_field]
+        self._joint.fit_all(names)
+        used = {}
+        for key, part in (pair for e in expressions for pair in e.reductions(fields).items()):
+            if key not in self._reductions:
+                with activity.step(part.text), single_threaded():
+                    self._reductions[key] = _Reduction(key, part, self._joint, self._inputs)
+            used[key] = self._reductions[key]
+        undefined = {}
+        for key, reduction in used.items():
+            if inputs is None:
+                undefined[key] = reduction.undefined[: self._joint.training.population]
+            else:
+                assert low is not None
+                with single_threaded():
+                    columns = reduction.columns(inputs, low)
+                undefined[key] = reduction.is_partial & ~np.isfinite(columns[0])
+                low = low | reduction.filled(columns)
+        wanted = [name for name in (*names, *used) if name not in fields]
+        wanted = [name for name in wanted if name in self._joint.training.targets]
+        numeric = None if inputs is None else inputs.numeric()
+        for draw in self._joint.draws(wanted, numeric, low, count):
+            yield draw | {
+                k: np.where(where, np.nan, draw.get(k, np.nan)) for k, where in undefined.items()
+            }
+
+
+class _Reduction:
+    """Adds itself to the outputs of `joint`, unless too few runs give it a value.
+
+    It `is_partial` if some run gives it none, as with the root of a negative number.
+    """
+
+    def __init__(self, key: str, part: Expression, joint: JointFit, inputs: Inputs) -> None:
+        self._part, self._joint, data = part, joint, joint.training
+        self._targets = {n: data.targets[n] for n in part.names if n in data.targets}
+        self._names = f"predicted {key}", f"low-fidelity {key}"
+        rows = joint.shared_rows(list(self._targets))
+        named = inputs[rows].arrays(part.names)
+        as_run = {name: target.levels[-1].at(rows) for name, target in self._targets.items()}
+        values = per_sample(part, named | as_run, len(rows))
+        columns = self.columns(inputs, data.low, data.inputs)
+        # At a run the fit is exact, which would make its prediction look better than it is.
+        held_out = {name: joint.held_out(name, rows) for name in self._targets}
+        columns[0, rows] = per_sample(part, named | held_out, len(rows))
+        known = np.isfinite(values)
+        self.is_partial = not known.all()
+        self.undefined = self.is_partial & ~np.isfinite(columns[0])
+        self.undefined[rows] = ~known
+        self._typical = [
+            np.median(c[np.isfinite(c)]) if np.isfinite(c).any() else 0 for c in columns
+        ]
+        if known.sum() < MIN_TRAIN:
+            return
+        runs, low = Level(rows[known], values[known]), self.filled(columns)
+        offered = (key for t in self._targets.values() for key in (*t.low, *t.candidates))
+        target = Target(runs.closest_first(low), list(dict.fromkeys(offered)), [runs])
+        joint.add(key, target, low)
+
+    def columns(self, inputs: Inputs, low: Arrays, numeric: Arrays | None = None) -> FloatArray:
+        """The reduction of the predicted outputs, and of LF's, as [2, point]."""
+        numeric, found = numeric or inputs.numeric(), np.full((2, len(inputs)), np.nan)
+        width = sum(target.levels[-1].values[0].size for target in self._targets.values())
+        for rows in chunks(len(inputs), max(1, width // 8)):
+            named, count = inputs[rows].arrays(self._part.names), rows.stop - rows.start
+            own_inputs, own_low = ({n: v[rows] for n, v in p.items()} for p in (numeric, low))
+            predicted = {n: self._joint.expected(n, own_inputs, own_low) for n in self._targets}
+            found[0, rows] = per_sample(self._part, named | predicted, count)
+            cheap = {name: own_low[target.low[0]] for name, target in self._targets.items()}
+            with contextlib.suppress(ValueError):  # LF may have other points.
+                found[1, rows] = per_sample(self._part, named | cheap, count)
+            activity.advance(rows.stop, len(inputs))
+        return found
+
+    def filled(self, columns: FloatArray) -> Arrays:
+        return {
+            name: np.where(np.isfinite(column), column, typical)
+            for name, column, typical in zip(self._names, columns, self._typical, strict=True)
+        }
