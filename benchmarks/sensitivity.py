@@ -14,6 +14,8 @@ from studies import NORMAL, UNIT, Function, field, holds, print_row, run_bmfmc
 
 BASE = 1024
 G_WEIGHTS = np.array([0, 1, 4.5, 9, 99, 99])
+FIELD, MODES, POINTS = field(0.2, 50), 16, np.linspace(0, 1, 50)
+COVARIANCE = np.exp(-0.5 * ((POINTS[:, None] - POINTS) / 0.2) ** 2)
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,7 @@ def problems() -> dict[str, Problem]:
     v1, v2, v13 = parts / parts.sum()
     own = 1 / (3 * (1 + G_WEIGHTS) ** 2)
     whole = np.prod(1 + own)
-    points = np.linspace(0, 1, 50)
-    m = np.exp(-0.5 * ((points[:, None] - points) / 0.2) ** 2).mean()  # the variance of g's mean
+    m = COVARIANCE.mean()  # the variance of g's mean
     by_field = np.array([4 * m + 2 * m**2, 1, m]) / (5 * m + 2 * m**2 + 1)
     ranked = np.array([9, 4, 1, 4 / 12]) / (14 + 4 / 12)
     return {
@@ -65,7 +66,7 @@ def problems() -> dict[str, Problem]:
             [own / (whole - 1), own / (1 + own) * whole / (whole - 1)],
         ),
         "a field": Problem(
-            {"g": field(0.2, 50), "a": NORMAL},
+            {"g": FIELD, "a": NORMAL},
             lambda g, a: 2 * g[:, 5::10].mean(axis=1) + 0.6 * a,
             lambda g, a: (2 + a + g.mean(axis=1)) * g.mean(axis=1) + a,
             [by_field[:2], by_field[:2] + by_field[2]],
@@ -80,12 +81,22 @@ def problems() -> dict[str, Problem]:
 
 
 def by_salib(problem: Problem, seed: int) -> Any:
-    names = list(problem.parameters)
-    if any(p is not UNIT for p in problem.parameters.values()):
-        return np.full((2, len(names)), np.nan)
-    setting = {"num_vars": len(names), "names": names, "bounds": [[0, 1]] * len(names)}
+    """A field is a group of inputs: the standard normal weights of its modes."""
+    groups = [n for n, p in problem.parameters.items() for _ in range(MODES if p is FIELD else 1)]
+    setting = {
+        "num_vars": len(groups),
+        "names": [f"{name} {number}" for number, name in enumerate(groups)],
+        "groups": groups,
+        "bounds": [[0, 1]] * len(groups),
+        "dists": ["unif" if problem.parameters[name] is UNIT else "norm" for name in groups],
+    }
     x = sampling.sample(setting, BASE, calc_second_order=False, seed=seed)
-    y = problem.high(**dict(zip(names, x.T, strict=True)))
+    variances, modes = np.linalg.eigh(COVARIANCE)
+    root = (modes * np.sqrt(variances.clip(0)))[:, ::-1][:, :MODES]
+    columns = {name: x[:, np.array(groups) == name] for name in problem.parameters}
+    y = problem.high(
+        **{n: v @ root.T if problem.parameters[n] is FIELD else v[:, 0] for n, v in columns.items()}
+    )
     found = analysis.analyze(setting, y, calc_second_order=False, num_resamples=2, seed=1)
     return np.array([found["S1"], found["ST"]])
 
