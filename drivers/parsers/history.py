@@ -28,6 +28,16 @@ _MAYBE_TIME = re.compile(
     r"|[(\[]\s*(?:[mµunpf]?s|sec|min|h|d)\s*[)\]]$",
     re.IGNORECASE,
 )
+# These may be the simulation's time as well as a stopwatch's, or a stress.
+_ELAPSED = re.compile(
+    r"(?:elapsed[-_ ]?(?:time|t|s|sec|seconds)|(?:time|t)[-_ ]?elapsed)(?:\W.*|_[mun]?s)?",
+    re.IGNORECASE,
+)
+_TIME_SYMBOL = re.compile(
+    r"(?:tau|τ|t\*|t[-_]?(?:star|sim|phys|tot|total|nd)|tt|secs?|ms|minutes|hrs?|day|year|age)"
+    r"(?:\s*[(\[].*)?",
+    re.IGNORECASE,
+)
 _OTHER_TIME = re.compile(r"cpu|wall|clock|exec|elapsed|delta|time.*step|run|comp|solve|iter", re.I)
 # OpenFOAM's value for a probe that lies in no cell.
 _NOT_FOUND = -1e300
@@ -37,8 +47,16 @@ def is_time(name: str) -> bool:
     return bool(_TIME.fullmatch(name)) and not _OTHER_TIME.search(name)
 
 
-def default_time_column(table: Table) -> int:
-    """The column named time, with or without a unit, and else the first."""
+def _may_be_time(name: str) -> bool:
+    is_worded = _MAYBE_TIME.search(name) and not _OTHER_TIME.search(name)
+    return bool(is_worded or _ELAPSED.fullmatch(name) or _TIME_SYMBOL.fullmatch(name))
+
+
+def default_time_column(table: Table, read: Sequence[int] = ()) -> int:
+    """The column named time, with or without a unit, and else the first.
+
+    `read` are the columns of the output, which are seldom the time that it is asked at.
+    """
     names = table.names
     first = table.values[:100, 0]
     by_values = len(first) > 1 and first[0] in (0, 1) and (np.diff(first) == 1).all()
@@ -47,6 +65,10 @@ def default_time_column(table: Table) -> int:
     def rises(column: int) -> bool:
         steps = np.diff(table.values[:, column])
         return not len(steps) or bool((steps > 0).sum() > 10 * (steps < 0).sum())
+
+    def is_stopwatch(column: int) -> bool:
+        # LAMMPS's Elapsed counts steps.
+        return names[column].casefold() == "elapsed" and bool((table.values[:, column] % 1).any())
 
     named = [i for i, name in enumerate(names) if name.casefold() == "time"]
     named = named or [
@@ -59,14 +81,19 @@ def default_time_column(table: Table) -> int:
     likely = [
         i
         for i, name in enumerate(names)
-        if i and _MAYBE_TIME.search(name) and not _OTHER_TIME.search(name) and rises(i)
+        if i and i not in read and (_may_be_time(name) or is_stopwatch(i)) and rises(i)
     ]
     if names[0].casefold() in ("index", "") and len(names) > 2:
         likely = likely or [1]
-    if named or (counts and likely):
+    is_doubtful = counts or 0 in read or any(_ELAPSED.fullmatch(names[i]) for i in likely)
+    if named or (likely and is_doubtful and not _may_be_time(names[0])):
         choices = listed(repr(names[i]) for i in [0, *(named or likely)])
         raise RunFailed(f"the time in {table.name} may be {choices}. Name it as `time_column`")
     return 0
+
+
+def _is_clock(name: str) -> bool:
+    return is_time(name) or _may_be_time(name) or bool(_COUNTER.fullmatch(name))
 
 
 def numbers(table: Table, rows: IndexArray, columns: Sequence[int]) -> FloatArray:
@@ -104,7 +131,8 @@ def rising_times(table: Table, column: int) -> FloatArray:
     for place in np.flatnonzero(np.diff(times) < 0)[:1]:
         raise RunFailed(
             f"{table.line(place + 1)}: the time goes backwards. If '{table.names[column]}' is no "
-            "time, name the `time_column` or a field's `coordinates`; to pick rows, give `where`"
+            "time, name the `time_column` or a field's `coordinates`; to pick rows, give `where`; "
+            "if the solver was restarted, give `restarts: replace`"
         )
     return times
 
@@ -116,7 +144,7 @@ def refuse_mixed_rows(table: Table, time: int, *, uses_time: bool) -> None:
     labelled = [column for column, cells in table.text.items() if len(cells) == len(times)]
     if not repeats.any() and not labelled:
         return
-    is_named = is_time(table.names[time]) or bool(_COUNTER.fullmatch(table.names[time]))
+    is_named = _is_clock(table.names[time])
     may_be_time = is_named or uses_time or not table.has_header or (np.diff(times) >= 0).all()
     for column, name in enumerate(table.names):
         labels = table.text.get(column, {})
@@ -208,6 +236,47 @@ def are_restarts(tables: Sequence[Table], time: int) -> bool:
         first >= start - 1e-5 * abs(start) for first, start in zip(firsts, starts, strict=True)
     )
     return bool(is_timed) and follow and all(a < b for a, b in itertools.pairwise(firsts))
+
+
+def current_rows(times: FloatArray, lines: IndexArray) -> IndexArray:
+    """The rows that no restart further down in the file has replaced."""
+    steps = np.diff(times)
+    # Within one stretch of rows, a time that repeats is a jump.
+    restarts = np.flatnonzero((steps < 0) | ((steps == 0) & (np.diff(lines) != 1)))
+    ends = np.full(len(times), np.inf)
+    ends[restarts] = times[restarts + 1]
+    return np.flatnonzero(~(times >= np.minimum.accumulate(ends[::-1])[::-1]))
+
+
+def first_restart(table: Table, time: int, *, is_given: bool) -> int | None:
+    """The row at which the time goes back as after a restart. `is_given` by `time_column`."""
+    times, name = table.values[:, time], table.names[time]
+    falls = np.flatnonzero(np.diff(times) < 0) + 1
+    is_named = is_given or is_time(name) or _may_be_time(name)
+    if not len(falls) or not (is_named or _is_clock(name) or not table.has_header):
+        return None
+    # An unsorted column falls often, and the histories of several probes have the same times.
+    stretches = np.split(times, falls) if 3 * len(falls) < len(times) else [times]
+    if all(np.array_equal(stretch, stretches[0]) for stretch in stretches):
+        return None
+    earlier, later = stretches[:2]
+    if is_named:
+        is_restart = is_given or not time or later[0] in earlier
+    else:  # Inner iterations begin anew, and node numbers do not repeat.
+        is_restart = later[0] in earlier[1:] and later[0] > earlier[0] and later[-1] >= earlier[-1]
+    return int(falls[0]) if is_restart else None
+
+
+def without_copies(table: Table, time: int, rows: IndexArray) -> IndexArray:
+    """A continued run prints its last row again, below a new header."""
+    repeats = np.flatnonzero(np.diff(table.values[rows, time]) == 0)
+    above, below = rows[repeats], rows[repeats + 1]
+    are_copies = (
+        _is_clock(table.names[time])
+        and (table.lines[below] != table.lines[above] + 1).all()
+        and (table.values[above] == table.values[below]).all()
+    )
+    return np.delete(rows, repeats) if are_copies else rows
 
 
 def joined(tables: Sequence[Table], time: int) -> Table:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -22,7 +22,8 @@ from queens_lite.common.errors import InputError, RunFailed
 from queens_lite.common.outputs import FieldOutput, Output
 from queens_lite.plugins.options import Text, TextList, refuse
 from queens_lite.tables.keys import TableKeys, counted_from_one
-from queens_lite.tables.numbers import is_value
+from queens_lite.tables.numbered import MAY_BE_HEADER
+from queens_lite.tables.numbers import is_value, says_failure
 from queens_lite.tables.reading import read_binary, read_solver_text
 from queens_lite.tables.summaries import TOTAL, summary_rows
 from queens_lite.tables.table import Table
@@ -65,6 +66,8 @@ class TableParser(TextParser, TableKeys):
     """`mean` weighs rows alike, `time_mean` by their time steps, and `all` keeps the history."""
     coordinates: Annotated[TextList, Field(max_length=3)] | None = None
     """With `reduce: all`, the columns that place each row. Default: the time."""
+    restarts: Literal["replace", "keep"] | None = None
+    """Where the time goes back within a file: later rows replace earlier ones, or all count."""
 
     _quoted_numbers: list[str] = PrivateAttr(default_factory=list)
     """The keys whose numbers came as text, and so may be names."""
@@ -136,10 +139,13 @@ class TableParser(TextParser, TableKeys):
         if self.at is not None:
             return self._interpolated(table, columns, self.at)
         rows = self._rows(table, columns)
+        if self.restarts is None and self.reduce == "mean":
+            rows = history.without_copies(table, self._likely_time(table), rows)
         values = self._values(table, rows, columns)
         if self.reduce == "all":
             return _Reading(self._field(table, rows, values), table, rows, columns)
         if self.reduce != "time_mean":
+            self._refuse_restart(table, rows, values)
             place = deciding_place(values, self.reduce)
             rows = rows if place is None else rows[[place]]
             return _Reading(float(REDUCTIONS[self.reduce](values)), table, rows, columns)
@@ -148,6 +154,20 @@ class TableParser(TextParser, TableKeys):
             raise RunFailed(f"{self.file} has too few rows for a mean over time")
         mean = float(steps @ (values[1:] + values[:-1]) / (2 * steps.sum()))
         return _Reading(mean, table, rows, columns)
+
+    def _refuse_restart(self, table: Table, rows: IndexArray, values: FloatArray) -> None:
+        """Only if the rows that a restart would replace change the result."""
+        if self.restarts or len(rows) < 2:
+            return
+        time, reduce = self._likely_time(table), REDUCTIONS[self.reduce]
+        if (row := history.first_restart(table, time, is_given=bool(self.time_column))) is None:
+            return
+        current = values[np.isin(rows, history.current_rows(table.values[:, time], table.lines))]
+        if not len(current) or reduce(current) != reduce(values):
+            raise RunFailed(
+                f"{table.line(row)}: the time goes back, as after a restart. Give `restarts: "
+                "replace` if these rows replace the earlier ones, or `restarts: keep` if all count"
+            )
 
     def _values(self, table: Table, rows: IndexArray, columns: list[int]) -> FloatArray:
         table.check_rows(rows)
@@ -214,7 +234,7 @@ class TableParser(TextParser, TableKeys):
 
     def _time_column(self, table: Table) -> int:
         if self.time_column is None:
-            return history.default_time_column(table)
+            return history.default_time_column(table, self._columns(table))
         return self._single(table, self.time_column, "time_column" in self._quoted_numbers)
 
     def _likely_time(self, table: Table) -> int:
@@ -285,13 +305,33 @@ class TableParser(TextParser, TableKeys):
     def _narrowed(self, table: Table) -> Table:
         named = [self.column, self.time_column or "", *self.where, *(self.coordinates or ())]
         quoted = [getattr(self, key) for key in self._quoted_numbers]
-        table = table.naming(
-            [name for name in named if name in quoted or not name.lstrip("-").isdigit()]
-        )
+        names = [name for name in named if name in quoted or not name.lstrip("-").isdigit()]
+        table = self._doubting_header(table).naming(names)
         if not len(table.values):
             raise RunFailed(f"{table.name} has no rows of numbers")
         labels = {self._single(table, name): label for name, label in self.where.items()}
-        return table.where(labels) if labels else table
+        if any(0 in table.text.get(column, {}) for column in labels):
+            # Its label says whether the first row is wanted, be it a header or not.
+            faults = {row: fault for row, fault in table.faults.items() if fault != MAY_BE_HEADER}
+            table = replace(table, faults=faults)
+        table = table.where(labels) if labels else table
+        if self.restarts == "replace":
+            time = self._time_column(table)
+            history.refuse_mixed_rows(table, time, uses_time=True)
+            table = table.subset(history.current_rows(table.values[:, time], table.lines))
+        return table
+
+    def _doubting_header(self, table: Table) -> Table:
+        """The word `error` may name a column, or stand for its first value."""
+        counts_from_end = self.row < 0 if self.row else self.reduce == "last" and self.at is None
+        is_named = self.header is not None or table.has(self.column)
+        if is_named or counts_from_end or not all(map(says_failure, table.names)):
+            return table
+        fault = (
+            f"'{table.names[0]}' above this row may be a value that the solver failed to give. If "
+            "it is a header, give `header: true`, or its name as the `column`."
+        )
+        return replace(table, faults={0: fault} | table.faults) if table.is_text else table
 
 
 @contextmanager

@@ -59,7 +59,7 @@ def find_blocks(text: Utf8, keys: TableKeys, name: str, *, several: bool) -> lis
     for _ in islice(whole, keys.skip_lines):
         pass
     if keys.start:
-        blocks = _from_starts(whole, keys.start, keys.footer, name)
+        blocks = _from_starts(whole, keys.start, keys, name)
     elif keys.footer:
         blocks = _between_footers(whole, keys.footer, name, several)
     else:
@@ -91,8 +91,8 @@ def _matching(lines: Lines, pattern: str) -> Iterator[tuple[int, int, re.Match[s
             yield start, lines.start, match
 
 
-def _from_starts(whole: Lines, start: str, footer: str | None, name: str) -> list[Block]:
-    text = whole.text
+def _from_starts(whole: Lines, start: str, keys: TableKeys, name: str) -> list[Block]:
+    text, footer = whole.text, keys.footer
     found = list(_matching(whole, start))
     if not found:
         raise InputError(f"no line of {name} matches its `start`, '{start}'.")
@@ -101,21 +101,25 @@ def _from_starts(whole: Lines, start: str, footer: str | None, name: str) -> lis
         found, [*(f[0] for f in found[1:]), whole.end], strict=True
     ):
         closing = next(_matching(Lines(text, below, end), footer), None) if footer else None
-        lines = Lines(text, begin, closing[0] if closing else end)
+        lines = Lines(text, begin, closing[0] if closing else end, ignore=keys.ignore)
         constants = {key: value or "" for key, value in match.groupdict().items()}
         previous = blocks[-1] if blocks else None
         is_alike = previous and previous.is_open and previous.constants == constants
-        if previous and is_alike and _is_next_page(previous, lines):
+        if previous and is_alike and _is_next_page(previous, lines, name):
             previous.lines.end, previous.is_open = lines.end, not closing
         else:
             blocks.append(Block(lines, not closing, constants))
     return blocks
 
 
-def _is_next_page(block: Block, later: Lines) -> bool:
+def _is_next_page(block: Block, later: Lines, name: str) -> bool:
     """Whether only a page's head parts two stretches, and their first column runs on."""
     earlier, seen = block.lines, block.page_head()
     top, head = ([s for _, s in islice(part.copy(), _PAGE_HEAD_LINES)] for part in (earlier, later))
+    if not top or not head:
+        return False
+    if not any(_is_row(line) and not _label(line) for line in [*top[1:], *head[1:]]):
+        return _labels_run_on(block, top, head, name)
     first, after = ([tokens(line) for line in part[1:] if _is_row(line)] for part in (top, head))
     tail, counts = earlier.last(3 * _PAGE_HEAD_LINES), set(map(len, first + after))
     # Numbers that touch make a row shorter, but not by half.
@@ -127,11 +131,52 @@ def _is_next_page(block: Block, later: Lines) -> bool:
     if not (first and rows and after):
         return False
     before, gap = [first[0][0], *(tokens(tail[row])[0] for row in rows)], tail[rows[-1] + 1 :]
-    has_form_feed = any(map(PAGE_BREAK.search, [*gap, head[0]]))
-    if not _runs_on(before, after[0][0], may_repeat=has_form_feed or len({*before}) < len(rows)):
+    may_repeat = any(map(PAGE_BREAK.search, [*gap, head[0]])) or len({*before}) < len(rows)
+    runs_on = _runs_on(before, after[0][0], may_repeat=may_repeat)
+    return runs_on and _turns_page(gap, top[0], head[0], seen)
+
+
+def _turns_page(gap: list[str], title: str, next_title: str, seen: set[str]) -> bool:
+    if any(map(PAGE_BREAK.search, [*gap, next_title])):
+        return True
+    is_repeated = title.split() == next_title.split()
+    return is_repeated and all(is_remark(line) or masked(line) in seen for line in gap)
+
+
+def _labels_run_on(block: Block, top: list[str], head: list[str], name: str) -> bool:
+    """The same for rows that begin with labels, which a new table would begin again with."""
+    earlier = block.lines
+    first, after = (
+        [line for line in part[1:] if _label(line) and line not in other]
+        for part, other in ((top, head), (head, top))
+    )
+    forms = {_form(line) for line in first} & {_form(line) for line in after}
+    tail = earlier.last(3 * _PAGE_HEAD_LINES)
+    rows = [place for place, line in enumerate(tail) if _label(line) and _form(line) in forms]
+    before = {_label(line) for line in [*first, *(tail[row] for row in rows)]}
+    if not rows or any(_label(line) in before for line in after if _form(line) in forms):
         return False
-    is_repeated = head[0].split() == top[0].split()
-    return has_form_feed or (is_repeated and all(is_remark(s) or masked(s) in seen for s in gap))
+    if not _turns_page(tail[rows[-1] + 1 :], top[0], head[0], block.page_head()):
+        return False
+    above = Lines(earlier.text, 0, earlier.start).last(_PAGE_HEAD_LINES)
+    if [*filter(None, map(_label, above))][-1:] == [_label(last := tail[rows[-1]])]:
+        raise InputError(
+            f"{name}: '{last.strip()}' may be a row, or a part of each page's head. Leave such "
+            "lines out with `ignore`."
+        )
+    return True
+
+
+def _label(line: str) -> str:
+    """The words before the first number of a line that could be a row."""
+    if is_remark(line) or re.search(r"(?i)\bpage +\d", line):
+        return ""
+    words = [*takewhile(lambda word: not is_value(word), cells := tokens(line))]
+    return " ".join(words) if len(words) < len(cells) else ""
+
+
+def _form(line: str) -> int:
+    return sum(map(is_value, tokens(line)))
 
 
 def _runs_on(before: list[str], cell: str, *, may_repeat: bool) -> bool:

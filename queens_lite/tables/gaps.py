@@ -1,14 +1,17 @@
 """Lines between or below a printed table's rows: a page break, a message, or the table's end."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
 from queens_lite.tables.blocks import PAGE_BREAK, WARNING, Block, is_remark, looks_like_row, masked
 from queens_lite.tables.dialect import tokens
 from queens_lite.tables.lines import Line, Unreadable
-from queens_lite.tables.numbers import is_value
+from queens_lite.tables.numbers import is_value, looks_numeric
 from queens_lite.tables.preamble import Preamble
 from queens_lite.tables.shape import HEADER_LINES
+
+_BEGINS_AS_NUMBER = re.compile(r"[+-]?\.?\d")
 
 
 @dataclass(frozen=True)
@@ -75,9 +78,18 @@ class Gap:
 
     def check_as_end(self) -> None:
         for number, line in self.strangers[:1]:
-            is_cut_off_row = number == self.lines[0][0] and _is_values(line)
+            is_cut_off_row = number == self.lines[0][0] and (_is_values(line) or self._is_split)
             if is_cut_off_row or not self.block.is_open:
                 raise Unreadable(number, self.head.shape.misfit(line))
+
+    @property
+    def _is_split(self) -> bool:
+        """Whether a message from stderr has landed within a row, whose rest stands below it."""
+        words = self.lines[0][1].split()
+        if 0 not in self.head.shape.numeric or not words or not looks_numeric(words[0]):
+            return False
+        has_rest = any(_is_values(line) for _, line in self.lines[1:4])
+        return has_rest or (len(words) > 1 and bool(_BEGINS_AS_NUMBER.match(words[1])))
 
     def _begins_page(self, line: str) -> bool:
         return bool(PAGE_BREAK.search(line)) or masked(line) in self.block.page_head()

@@ -5,28 +5,19 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from queens_lite.common.errors import InputError
+from queens_lite.tables.numbered import MAY_BE_HEADER, is_header_of_numbers
 from queens_lite.tables.numbers import is_value, looks_numeric
-from queens_lite.tables.units import is_row_of_units
+from queens_lite.tables.rows import Row, width
+from queens_lite.tables.units import is_row_of_units, may_be_symbols
 
 _HEAD_ROWS = 200
 _HEAD_SIZE = 50_000
 _T = TypeVar("_T")
 _DECORATION = re.compile(r"[-=_+|:]{2,}|\[.*\]|\(.*\)|")
 _BEGINS_AS_NUMBER = re.compile(r"\s*[+-]?[.,]?\d")
-
-
-class Row(NamedTuple):
-    line: int
-    cells: Sequence[str]
-    is_comment: bool = False
-    is_quoted: bool = False
-
-    @staticmethod
-    def of(number: int, line: str, cells: Sequence[str]) -> "Row":
-        return Row(number, cells, is_quoted=line[:1] == line[-1:] == '"')
 
 
 @dataclass(frozen=True)
@@ -49,11 +40,6 @@ def first_rows(rows: Iterable[_T], size: Callable[[_T], int]) -> list[_T]:
         if (total := total + min(size(row), _HEAD_SIZE // 8)) > _HEAD_SIZE:
             break
     return found
-
-
-def width(cells: Sequence[str]) -> int:
-    """The number of cells up to the last that holds something."""
-    return next((i + 1 for i in reversed(range(len(cells))) if cells[i].strip()), 0)
 
 
 def column_name(cell: str) -> str:
@@ -182,6 +168,13 @@ class _Search:
             is_remark |= (
                 len("".join(header.cells).strip()) == 1 and " " in upper[0].cells[0].strip()
             )
+            if not is_remark and may_be_symbols(header.cells, below=upper[0].cells):
+                advice = (
+                    f"Line {header.line} was taken for the header. If it holds units, write "
+                    f"`header: {upper[0].line}`."
+                )
+                head = _below(header, self.rows, self.numeric, advice)
+                return replace(head, others=(upper[0], *head.others))
             if not is_remark and width(upper[0].cells) >= width(header.cells):
                 head = _below(upper[0], self.rows, self.numeric)
                 # A row of descriptions may stand between the names and the units.
@@ -266,53 +259,3 @@ class _Search:
         if verdict is None:
             raise InputError(f"{self.name}, line {first.line}: {MAY_BE_HEADER}")
         return verdict
-
-
-MAY_BE_HEADER = (
-    "these numbers may name the columns, or be the first row. Say which with `header: true` or "
-    "`header: false`."
-)
-
-
-def is_header_of_numbers(first: Row, rest: Sequence[Row]) -> bool | None:
-    """Whether a first row such as pandas's 0,1,2,3 names the columns. None if it may."""
-    cells = [cell.strip() for cell in first.cells[: width(first.cells)]]
-    if not rest or not cells:
-        return False
-    if first.is_quoted and not any(row.is_quoted for row in rest):
-        # Quotes that no comma calls for mark text.
-        return not any("," in cell for cell in cells)
-    has_index = not cells[0] and all(row.cells[0].strip() for row in rest)
-    if not all(cell.isascii() and cell.isdigit() for cell in cells[has_index:]):
-        return False
-    numbers = [int(cell) for cell in cells[has_index:]]
-    counts = numbers[0] in (0, 1) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
-    below = [
-        {cell.strip().lstrip("+-").isdigit() for cell in column if looks_numeric(cell)}
-        for column in itertools.zip_longest(*(row.cells[has_index:] for row in rest), fillvalue="")
-    ]
-    # What wrote whole numbers without a point further down may have written this row too.
-    are_floats = bool(below) and all(True not in kinds for kinds in below)
-    if counts and (has_index or (are_floats and len(numbers) > 3 and not numbers[0])):
-        return True
-    if len(numbers) > 2:
-        is_uniform = all(len(kinds) < 2 for kinds in below)
-        is_rising = numbers == sorted(set(numbers)) and len(rest) > 2
-        is_likely = (counts and is_uniform and not numbers[0]) or (
-            are_floats and (counts or is_rising)
-        )
-        return None if is_likely else False
-    has_floats = {False} in below and all(len(kinds) < 2 for kinds in below)
-    is_pandas = counts and not numbers[0] and has_floats and not _rises_from_zero(rest)
-    return None if is_pandas else False
-
-
-def _rises_from_zero(rest: Sequence[Row]) -> bool:
-    """As positions and times do. A few samples in uneven steps may do so by chance."""
-    try:
-        column = [0, *(float(row.cells[0].replace(",", ".")) for row in rest)]
-    except ValueError:
-        return False
-    steps = [b - a for a, b in itertools.pairwise(column)]
-    is_telling = len(steps) > 5 or len(rest[0].cells) == 1 or max(steps) < 1.01 * min(steps)
-    return min(steps) > 0 and is_telling

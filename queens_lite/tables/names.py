@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 
 from queens_lite.tables.dialect import SPACES, Dialect, Layout
-from queens_lite.tables.header import column_name, is_decoration, width
+from queens_lite.tables.header import column_name, is_decoration
+from queens_lite.tables.rows import width
 
 COMMENT = re.compile(r"^\s*(?:[#%@!]|//)+ *")
 # Before the names, in the files of Tecplot, PLUMED, LAMMPS and Fluent.

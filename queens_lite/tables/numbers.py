@@ -30,6 +30,10 @@ _NOT_AVAILABLE = (
 _FAILURE_MARKS = frozenset(
     f"nan -nan na n/a failed inf +inf -inf infinity {_NOT_AVAILABLE}".casefold().split()
 )
+_FAILURE_WORD = re.compile(
+    r"(?:err(?:or)?|fail(?:ure)?|diverged|crashed|aborted|timeout|none|null|novalue)!?",
+    re.IGNORECASE,
+)
 _SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w./ ]*[!?]|#{3,}|(?:Err|Fehler|Erreur):5\d\d")
 _SOLVER_MARK = re.compile(r"\*{3,}|[+-]?(?:infinity|nan\(\w*\)|1\.#\w+)|not avail\.", re.IGNORECASE)
 
@@ -74,6 +78,11 @@ def looks_numeric(cell: str) -> bool:
 
 def is_failure_mark(cell: str) -> bool:
     return cell.strip().casefold() in _FAILURE_MARKS
+
+
+def says_failure(cell: str) -> bool:
+    """A word that a solver may print in place of a number, but that may also name a column."""
+    return bool(_FAILURE_WORD.fullmatch(cell.strip()))
 
 
 def is_spreadsheet_error(cell: str) -> bool:

@@ -9,7 +9,7 @@ from queens_lite.tables.dialect import tokens
 from queens_lite.tables.keys import TableKeys
 from queens_lite.tables.lines import Line, Lines, Unreadable
 from queens_lite.tables.names import COMMENT, legend_names
-from queens_lite.tables.numbers import is_value
+from queens_lite.tables.numbers import is_value, says_failure
 from queens_lite.tables.shape import HEADER_LINES, Shape, has_words, sampled_shape
 from queens_lite.tables.units import is_row_of_units
 
@@ -54,7 +54,11 @@ def read_preamble(lines: Lines, keys: TableKeys) -> Preamble:
     else:
         raise Unreadable(None, "has no rows of numbers.")
     leading = [entry]
-    while len(above) > fixed and (not above[-1][1].strip() or _ends_in_a_row(shape, above)):
+    while len(above) > fixed and (
+        not above[-1][1].strip()
+        or _ends_in_a_row(shape, above)
+        or (keys.header is False and all(map(says_failure, shape.cells(above[-1][1]))))
+    ):
         if (entry := above.pop())[1].strip():
             leading.insert(0, entry)
     _refuse_lost_rows(shape, above[fixed:], keys)

@@ -10,11 +10,12 @@ from queens_lite.tables.blocks import Block, is_remark, masked
 from queens_lite.tables.building import TableBuilder
 from queens_lite.tables.dialect import SPACES, holds_several_numbers
 from queens_lite.tables.gaps import Gap
-from queens_lite.tables.header import MAY_BE_HEADER, Row, is_header_of_numbers
 from queens_lite.tables.keys import TableKeys
 from queens_lite.tables.lines import Line, Unreadable, explained
+from queens_lite.tables.numbered import MAY_BE_HEADER, is_header_of_numbers
 from queens_lite.tables.numbers import decimal_mark, is_failure_mark, read_number
-from queens_lite.tables.preamble import read_preamble
+from queens_lite.tables.preamble import Preamble, read_preamble
+from queens_lite.tables.rows import Row
 from queens_lite.tables.shape import HEADER_LINES, SAMPLE_ROWS
 from queens_lite.tables.strides import Strider
 from queens_lite.tables.summaries import TOTAL
@@ -50,11 +51,12 @@ class _Reader:
                 "rows go on below an earlier line that matches `footer`. If they are a table of "
                 "their own, give `start`; if they continue the rows above, give `ignore`.",
             )
-        headers, leading = head.headers, head.leading
         if (verdict := self._is_first_row_a_header()) is None:
             self._rows.faults[0] = MAY_BE_HEADER
         elif verdict:
-            headers, leading = [[cell.strip() for cell in shape.cells(leading[0][1])]], []
+            names = [cell.strip() for cell in shape.cells(head.leading[0][1])]
+            head = self._head = Preamble(shape, head.lines + head.leading, [names], [])
+        headers, leading = head.headers, head.leading
         for number, line in [*head.lines[-3:], *leading]:
             if _COMMON_FACTOR.fullmatch(line):
                 problem = "MATLAB has taken a factor out of the numbers. Print them with fprintf."
@@ -91,9 +93,12 @@ class _Reader:
         if more:  # Such as `x 0.5 1.5`, which may name the columns by their positions.
             return None if shape.is_labelled(shape.cells(line)) else False
         # Solvers begin with round numbers, so only a count from 0 or quotes raise the question.
-        if not re.match(r'\W*0\W+1\b(?!\.)|"', line):
+        if 0 in shape.numeric and not re.match(r'\W*0\W+1\b(?!\.)|[",;]', line):
             return False
         later = [s for _, s in islice(self._lines.copy(), SAMPLE_ROWS) if not is_remark(s)]
+        later = [
+            s for s in later if 0 in shape.numeric or (s != line and shape.is_row(shape.cells(s)))
+        ]
         first, *rest = (Row.of(0, s, shape.cells(s)) for s in [line, *later])
         return is_header_of_numbers(first, rest)
 

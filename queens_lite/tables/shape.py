@@ -18,16 +18,18 @@ from queens_lite.tables.dialect import (
     holds_several_numbers,
     tokens,
 )
-from queens_lite.tables.header import numeric_columns, width
+from queens_lite.tables.header import numeric_columns
 from queens_lite.tables.keys import TableKeys
 from queens_lite.tables.lines import Lines, Unreadable
 from queens_lite.tables.names import COMMENT, fitted_names
 from queens_lite.tables.numbers import is_value, looks_numeric
+from queens_lite.tables.rows import width
 
 SAMPLE_ROWS = 12
 HEADER_LINES = 60
 """How far above its rows a header is sought."""
 _NO_VALUE = re.compile(r"-{0,2}|diverged|crashed|aborted|timeout|none|null|novalue", re.IGNORECASE)
+_PAGE_NUMBER = re.compile(r"\s*page +\d+\s*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,8 @@ class Shape:
         """A comment or a warning, and not a row with a label such as `info` or `@root`."""
         if not (is_remark(line) or WARNING.match(line)):
             return False
+        if _PAGE_NUMBER.fullmatch(line):
+            return True
         cells = self.cells(line)
         is_label = bool(cells) and re.fullmatch(r"\s*[%@]?\w+\s*", cells[0])
         return not (is_label and 0 not in self.numeric and self.is_row(cells))

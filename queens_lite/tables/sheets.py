@@ -5,8 +5,9 @@ from typing import Any
 
 from queens_lite.common.errors import InputError
 from queens_lite.tables.building import TableBuilder
-from queens_lite.tables.header import Head, Row, column_name, width
+from queens_lite.tables.header import Head, column_name
 from queens_lite.tables.numbers import is_value, looks_numeric
+from queens_lite.tables.rows import Row, width
 from queens_lite.tables.summaries import summary_rows, without_footnotes
 from queens_lite.tables.table import Table, folded
 

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 
 from queens_lite.common.errors import InputError
 from queens_lite.tables.dialect import SPACES, Dialect, find_dialect, is_mostly_values
-from queens_lite.tables.header import Head, Row, find_head, first_rows, is_decoration, width
+from queens_lite.tables.header import Head, find_head, first_rows, is_decoration
 from queens_lite.tables.keys import TableKeys
 from queens_lite.tables.lines import Lines, explained
 from queens_lite.tables.names import COMMENT, fitted_names
 from queens_lite.tables.numbers import decimal_mark, is_spreadsheet_error, is_value
+from queens_lite.tables.rows import Row, width
 from queens_lite.tables.sheets import Sheet
 from queens_lite.tables.strides import Strider
 from queens_lite.tables.table import Table, numbered

@@ -14,6 +14,12 @@ _OTHERS = (
 _FACTOR = rf"(?:{_PREFIXED}|{_OTHERS})(?:\^?-?[1-4]|[²³])?"
 _UNIT = re.compile(rf"[-%]|(?:1/)?{_FACTOR}(?:[/*·. ]+\(?{_FACTOR}\)?)*")
 _BRACKETED = re.compile(r"\[.*\]|\(.*\)")
+_QUANTITY = re.compile(
+    r"(?:length|width|height|depth|thickness|radius|diameter|distance|span|position|displacement|"
+    r"deflection|time|duration|period|mass|weight|force|load|lift|drag|temp|temperature|power|"
+    r"energy|voltage|current)(?: \w)?$",
+    re.IGNORECASE,
+)
 
 
 def is_unit(word: str) -> bool:
@@ -30,6 +36,15 @@ def is_row_of_units(cells: Sequence[str]) -> bool:
         return False
     clear = [word for word in units if len(word) > 1 and word != "min"]
     return bool(clear) and 2 * len(clear) >= len(words)
+
+
+def may_be_symbols(cells: Sequence[str], *, below: Sequence[str]) -> bool:
+    """Whether letters such as `m,g` are names below a title, and not units below names."""
+    if not all(len(cell.strip()) == 1 and cell.strip().isalpha() for cell in cells if cell.strip()):
+        return False
+    upper = [cell.strip() for cell in below if cell.strip()]
+    are_symbols = all(re.fullmatch(r"[^\W\d]\w?|\w+_\w+|[a-z]\w*", cell) for cell in upper)
+    return not are_symbols and not any(map(_QUANTITY.search, upper))
 
 
 def without_unit(name: str) -> str:

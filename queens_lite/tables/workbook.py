@@ -9,9 +9,10 @@ from typing import Any
 
 from queens_lite.common.errors import InputError
 from queens_lite.common.text import listed, suggestion
-from queens_lite.tables.header import Row, find_head, first_rows
+from queens_lite.tables.header import find_head, first_rows
 from queens_lite.tables.keys import TableKeys
 from queens_lite.tables.numbers import ONE_GROUP, decimal_mark
+from queens_lite.tables.rows import Row
 from queens_lite.tables.sheets import Sheet
 from queens_lite.tables.table import NO_STORED_VALUE, Table
 

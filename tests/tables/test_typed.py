@@ -310,3 +310,26 @@ def test_a_large_file_is_written_as_the_csv_module_would(tmp_path):
         [[*"nxyzw"], *([cell if cell == cell else None for cell in row] for row in rows)]
     )
     assert (tmp_path / "t.csv").read_text() == expected.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("head", "names"),
+    [
+        ("Pendulum tests,March\nm,g\n", ["m", "g"]),
+        ("Project:,Rig 7\nm,g\n", ["m", "g"]),
+        ("Wing span,Flight time\nm,s\n", ["Wing span", "Flight time"]),
+        ("x,t\nm,s\n", ["x", "t"]),
+        ("Inlet,Outlet\nkPa,kPa\n", ["Inlet", "Outlet"]),
+    ],
+)
+def test_letters_are_names_below_a_title_and_units_below_names(tmp_path, head, names):
+    found = table(tmp_path, head + "1,9.8\n2,9.7\n")
+    assert found.names == names and found.numbers().tolist() == [[1, 9.8], [2, 9.7]]
+
+
+def test_numbers_above_labelled_rows(tmp_path):
+    rows = "A,1.5,2.5\nB,3.5,4.5\n"
+    assert table(tmp_path, "site,2020,2021\n" + rows).numbers(["2021"]).tolist() == [[2.5], [4.5]]
+    assert table(tmp_path, "C,0.5,0.75\n" + rows).numbers(["3"]).tolist() == [[0.75], [2.5], [4.5]]
+    with pytest.raises(InputError, match="`header: true`"):
+        table(tmp_path, "probe,0.5,0.75\n" + rows)

@@ -1,5 +1,6 @@
 """The table parser on the layouts of solvers' histories."""
 
+import contextlib
 import subprocess
 import sys
 
@@ -34,7 +35,52 @@ def pages(head, row, *firsts):
     return "".join([head, *rows[:2], head, *rows[2:]])
 
 
+LAST = {"column": -1, "reduce": "mean"}
+PARTS = "Forces\npart f\nwing 1.0\ntail 2.0\n{}Forces\npart f\nfin 3.0\nnose 6.0\n"
+RESTARTED = "time f\n0 1\n1 2\n2 90\n3 80\n2 3\n3 4\n4 5\n"
+STEPPED = "step {} f\n0 0 1\n1 0.5 2\n2 1.0 3\n3 1.5 4\n"
+
 READ = {
+    "years above labels": (LAST, "site,2020,2021\nA,1.5,2.5\nB,3.5,4.5\n", 3.5),
+    "years above labels on each page": (LAST, pages("site 2020 2021\n", "{} 0 {}\n", *"ABCD"), 3),
+    "years beside an empty corner": (LAST, ",2020,2021\nA,15,25\nB,35,45\n", 35),
+    "positions above pandas's index": (LAST, ",0.5,1.5\n0,15,25\n1,35,45\n", 35),
+    "names and numbers above labels": (LAST, "site area 5 10\nA 3 1.5 2.5\nB 4 3.5 4.5\n", 3.5),
+    "labels without a header": (LAST, "inlet 0 1\nwall 0.5 1.5\nexit 0.5 3.5\n", 2),
+    "a count that looks like a year": ({"column": 2, "row": 1}, "nodes 2020\nlift 1.5\n", 2020),
+    "a row picked by its label": (LAST | {"where": {1: "B"}}, "A 10 20\nB 1.5 2.5\n", 2.5),
+    "pages of two columns with labels": (MEAN | {"start": "Forces"}, PARTS.format("\f"), 3),
+    "numbered pages of labels": (
+        MEAN | {"start": "Forces"},
+        "Page 1\n" + PARTS.format("Page 2\n"),
+        3,
+    ),
+    "two steps with pages of labels": (MEAN | {"start": "Forces"}, PARTS.format("\n") * 2, 3),
+    "pages of two labels": (
+        MEAN | {"start": "side"},
+        pages("part side f\n", "wing {} {}.0\n", "top", "end", "root", "tip"),
+        3,
+    ),
+    "steps of labels": (MEAN | {"start": "part"}, pages("part f\n", "{} {}\n", *"abab"), 4.5),
+    "steps with a new label": (
+        MEAN | {"start": "part"},
+        pages("part f\n", "{} {}\n", *"abca"),
+        4.5,
+    ),
+    "a restart that replaces rows": (MEAN | {"restarts": "replace"}, RESTARTED, 3),
+    "a time after a restart": (F | {"restarts": "replace", "at": 2.5}, RESTARTED, 3.5),
+    "a restart whose rows all count": (PEAK | {"restarts": "keep"}, RESTARTED, 90),
+    "a restart that changes nothing": (F | {"reduce": "min"}, RESTARTED, 1),
+    "the last row of a restart": (F, RESTARTED, 5),
+    "a row that a continued run repeats": (MEAN, "# t f\n0 1\n1 2\n# t f\n1 2\n2 6\n", 3),
+    "histories one after another": (MEAN, "t f\n0 1\n1 2\n2 3\n0 4\n1 5\n2 6\n", 3.5),
+    "unsorted times of cases": (MEAN, "n time f\n1 3.2 1\n2 4.1 2\n3 2.9 3\n4 5.0 6\n", 3),
+    "inner iterations": (MEAN, "iter f\n1 1\n2 2\n1 3\n2 4\n3 5\n", 3),
+    "a column named error": ({"column": "error", "reduce": "mean"}, "error\n1.5\n2.5\n", 2),
+    "the last value below error": ({"column": 1}, "error\n1.5\n", 1.5),
+    "error as a given header": (LAST | {"header": True}, "error\n1.5\n2.5\n", 2),
+    "a stress named tau": ({"column": "tau", "at": 2}, STEPPED.format("tau"), 1),
+    "tau as the given time": (F | {"at": 1, "time_column": "tau"}, STEPPED.format("tau"), 3),
     "Ansys's pages": (MEAN | {"start": "UX"}, pages(ANSYS, ANSYS_ROWS, 1, 2, 3, 4) + ANSYS_END, 3),
     "long heads behind a 1": (
         MEAN | {"start": "UX"},
@@ -185,6 +231,29 @@ READ = {
     "a labelled first row": (PEAK, "n f g\ninit 9 0.5\n1 2 0\n2 3 0\n", 9),
 }
 REFUSED = {
+    "a year above labels": (LAST, "site,2020\nA,1.5\nB,3.5\n", "`header: true`"),
+    "a scale above labels": (
+        LAST,
+        "y 0.5 1.0 1.5\nA 1.5 2.5 2.7\nB 3.5 4.5 1.0\n",
+        "`header: true`",
+    ),
+    "a page's head like a row": (
+        MEAN | {"start": "part"},
+        pages("Subcase 1\npart f\n", "{} {}.0\n", *"abcd"),
+        "'Subcase 1' may be a row.*`ignore`",
+    ),
+    "the mean of a restart": (MEAN, RESTARTED, "line 6.*`restarts: replace`"),
+    "the peak of a restart": (PEAK, RESTARTED, "`restarts: replace`"),
+    "a time of a restart": (F | {"at": 1}, RESTARTED, "`restarts: replace`"),
+    "restarted steps": (MEAN, RESTARTED.replace("time", "step"), "`restarts: replace`"),
+    "a restart without a header": (LAST, RESTARTED[7:], "`restarts: replace`"),
+    "error as the first value": (LAST, "error\n1.5\n2.5\n", "`header: true`"),
+    "error below a header": (MEAN, "f\ndiverged\n1.5\n2.5\n", "'diverged' above"),
+    "error without a header": (LAST | {"header": False}, "error\n1.5\n2.5\n", "line 1.*'error'"),
+    "tau beside steps": (F | {"at": 1}, STEPPED.format("tau"), "`time_column`"),
+    "elapsed time": (F | {"window": [1, 2]}, STEPPED.format("elapsed_time"), "`time_column`"),
+    "the output as its own time": (F | {"at": 1.5}, "f tau\n1 0\n3 1\n4 2\n", "`time_column`"),
+    "nodes at each tau": (F, NODES.replace("time", "tau"), "where: {node: 7}"),
     "a message with a word a column": (
         F | {"start": "^t f"},
         "t f\n1 2\n2 3\n\nNew mesh\n\n3 4\n",
@@ -254,6 +323,14 @@ def test_what_is_refused(parse, name):
     block, text, reason = REFUSED[name]
     with pytest.raises(RunFailed, match=reason):
         parse(block, text)
+
+
+def test_a_message_within_the_last_row_never_gives_the_row_before(parse):
+    head, row = "Index time f\n9\t0.25\t1.5\t\n", "10\t5.00e-01\t2.75e+00\t\n"
+    for cut in range(len(row)):
+        text = f"{head}{row[:cut]}Note: no simulations run\n{row[cut:]}\nTotal time = 3\n"
+        with contextlib.suppress(RunFailed):
+            assert parse(F | {"start": "^Index"}, text) == 2.75, text
 
 
 def described(field):
