@@ -1,6 +1,7 @@
 """Sobol indices from 50 HF runs and 1,024 base samples, against closed forms and SALib.
 
-SALib gets the HF function itself at 1,024 base samples. It needs the `peers` extra.
+SALib gets the HF function itself at 16,384 base samples, since with 1,024 its own error on the
+field is 0.07. It needs the `peers` extra.
 """
 
 import argparse
@@ -12,7 +13,7 @@ from SALib.analyze import sobol as analysis
 from SALib.sample import sobol as sampling
 from studies import NORMAL, UNIT, Function, field, holds, print_row, run_bmfmc
 
-BASE = 1024
+BASE, PEER_BASE = 1024, 16_384
 G_WEIGHTS = np.array([0, 1, 4.5, 9, 99, 99])
 FIELD, MODES, POINTS = field(0.2, 50), 16, np.linspace(0, 1, 50)
 COVARIANCE = np.exp(-0.5 * ((POINTS[:, None] - POINTS) / 0.2) ** 2)
@@ -90,7 +91,7 @@ def by_salib(problem: Problem, seed: int) -> Any:
         "bounds": [[0, 1]] * len(groups),
         "dists": ["unif" if problem.parameters[name] is UNIT else "norm" for name in groups],
     }
-    x = sampling.sample(setting, BASE, calc_second_order=False, seed=seed)
+    x = sampling.sample(setting, PEER_BASE, calc_second_order=False, seed=seed)
     variances, modes = np.linalg.eigh(COVARIANCE)
     root = (modes * np.sqrt(variances.clip(0)))[:, ::-1][:, :MODES]
     columns = {name: x[:, np.array(groups) == name] for name in problem.parameters}

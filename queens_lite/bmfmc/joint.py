@@ -15,7 +15,7 @@ from queens_lite.bmfmc.interface import MIN_TRAIN, default_explained_variance, f
 from queens_lite.bmfmc.posterior import Fit
 from queens_lite.common.arrays import FloatArray, IndexArray
 from queens_lite.common.text import listed
-from queens_lite.statistics.coupling import couple, error_correlation
+from queens_lite.statistics.coupling import couple, error_correlations
 from queens_lite.system import activity
 from queens_lite.system.parallel import parallel_map
 from queens_lite.system.threads import single_threaded
@@ -178,8 +178,9 @@ class JointFit:
         free = [name for name, given in zip(names, led, strict=True) if not given]
         found = {name: self._alone(name, inputs, low, count)[:, :size] for name in free}
         if len(varying := [name for name in free if (found[name] != found[name][0]).any()]) > 1:
-            correlation = error_correlation(scores[[names.index(name) for name in varying]])
-            couple([found[name] for name in varying], correlation)
+            own = scores[[names.index(name) for name in varying]]
+            rng = np.random.default_rng([self.training.settings.seed, 3])
+            couple([found[name] for name in varying], error_correlations(own, count, rng))
         for name, given in zip(names, led, strict=True):
             if given:
                 found[name] = self._conditional(name, given).draws_given(
