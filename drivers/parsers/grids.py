@@ -84,6 +84,10 @@ def _with_vtk(path: Path) -> Grid | None:
     if error := re.search(r"ERROR.*\n(?:vtk\w+ \(\w+\): )?(.*)", messages.GetOutput()):
         raise RunFailed(f"{path.name} is cut off or is no VTU file: {error[1]}")
     grid = reader.GetOutput()
+    if grid.HasAnyGhostCells():  # Copies of another piece's cells, often with stale values.
+        whole, grid = grid, grid.NewInstance()
+        grid.DeepCopy(whole)
+        grid.RemoveGhostCells()
     if not grid.GetNumberOfPoints():
         return None
 
@@ -129,6 +133,8 @@ def _with_meshio(path: Path) -> Grid | None:
         raise RunFailed(
             f"meshio cannot read {path.name} ({error!r}). It may be cut off, or it {NEEDS_VTK}"
         ) from None
+    if any(flags.any() for flags in mesh.cell_data.get("vtkGhostType", ())):
+        raise RunFailed(f"{path.name} has ghost cells, which {NEEDS_VTK}")
     blocks = [block for block in mesh.cells if block.type in meshio_to_vtk_type]
     is_whole = len(blocks) == len(mesh.cells)
     corners = [b.data[:, [0, 2, 1, 3, 5, 4]] if b.type == "wedge" else b.data for b in blocks]

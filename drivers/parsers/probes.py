@@ -79,6 +79,13 @@ class MeshArray:
             )
         return np.array(found, dtype=float), f"cell {cells[0]}"
 
+    def repeats_a_mesh(self) -> bool:
+        """As when a restart writes a time again. Pieces may share all nodes, but no cells."""
+        meshes = {
+            (hash(grid.points.tobytes()), hash(grid.connectivity.tobytes())) for grid in self.grids
+        }
+        return len(meshes) < len(self.grids)
+
     def places(self) -> FloatArray:
         """The nodes, or the cells' centres."""
         if not self.on_cells:

@@ -86,7 +86,14 @@ class VtuParser(FileParser):
         field = self._history(folder) if self.point and self.reduce else self._snapshot(folder)
         if self.reduce == "all" or not (self.reduce or self.point):
             return field
-        return float(REDUCTIONS[self.reduce or "last"](np.asarray(field.values)))
+        values = np.asarray(field.values)
+        if self.reduce == "mean" and not (self.point or self.points or self.line):
+            # Pieces repeat the nodes that they share, so the number of ranks would move the mean.
+            places = np.unique(np.asarray(field.coordinates), axis=0, return_inverse=True)[
+                1
+            ].ravel()
+            values = np.bincount(places, values) / np.bincount(places)
+        return float(REDUCTIONS[self.reduce or "last"](values))
 
     def _source(self, folder: Path) -> str:
         paths = self._step(self.locate(folder))
@@ -120,6 +127,11 @@ class VtuParser(FileParser):
         elif given := self.points or (self.point and [self.point]):
             points = np.array([_in_space(point) for point in given])
         else:
+            if array.repeats_a_mesh():
+                raise RunFailed(
+                    f"{self.file} lists several files with the same mesh for one time, so they "
+                    "are no pieces. Name the one that you want as `file`"
+                )
             points = array.places()
             values = self._finite(self._component(array.values), points)
             return FieldOutput(values, *_varying_axes(points), mesh=array.mesh())

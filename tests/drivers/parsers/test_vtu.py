@@ -204,3 +204,39 @@ def test_meshio_alone_reads_what_it_can_and_asks_for_vtk_otherwise(parse, tmp_pa
     for case in ("vtu-several-pieces", "vtu-empty-array"):
         with pytest.raises(RunFailed, match="pip install vtk"):
             parse(U | {"point": [1, 0]}, folder=CASES / case)
+
+
+@pytest.mark.parametrize("ghost_layers", [0, 1])
+@pytest.mark.parametrize("name", ["split.vtu", "split.pvtu"])
+def test_a_mean_does_not_depend_on_the_pieces(parse, tmp_path, name, ghost_layers):
+    from vtkmodules.vtkFiltersParallel import vtkExtractUnstructuredGridPiece
+    from vtkmodules.vtkIOParallelXML import vtkXMLPUnstructuredGridWriter
+    from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+
+    points = [[x, y, 0] for x in range(4) for y in range(2)]
+    cells = [(9, [n, n + 2, n + 3, n + 1]) for n in (0, 2, 4)]
+    write(tmp_path / "u.vtu", points, cells, np.arange(8) ** 2, [1, 2, 9])
+    reader, splitter = vtkXMLUnstructuredGridReader(), vtkExtractUnstructuredGridPiece()
+    reader.SetFileName(str(tmp_path / "u.vtu"))
+    splitter.SetInputConnection(reader.GetOutputPort())
+    is_parallel = name.endswith(".pvtu")
+    writer = vtkXMLPUnstructuredGridWriter() if is_parallel else vtkXMLUnstructuredGridWriter()
+    writer.SetInputConnection(splitter.GetOutputPort())
+    writer.SetNumberOfPieces(3)
+    writer.SetGhostLevel(ghost_layers)
+    if is_parallel:
+        writer.SetEndPiece(2)
+    writer.SetFileName(str(tmp_path / name))
+    writer.Write()
+    block = U | {"file": name, "reduce": "mean"}
+    assert (parse(block), parse(block | {"data": "cell"})) == (17.5, 4)
+    assert sorted(parse(block | {"data": "cell", "reduce": "all"}).values) == [1, 2, 9]
+
+
+def test_two_states_of_one_time_are_no_pieces(parse, tmp_path):
+    write(tmp_path / "a.vtu", on_points=np.zeros(6))
+    write(tmp_path / "b.vtu", on_points=np.ones(6))
+    steps = "".join(f'<DataSet timestep="1" file="{name}.vtu"/>' for name in "ab")
+    (tmp_path / "u.pvd").write_text(f"<VTKFile><Collection>{steps}</Collection></VTKFile>")
+    with pytest.raises(RunFailed, match="same mesh for one time"):
+        parse(U | {"file": "u.pvd", "reduce": "mean"})
