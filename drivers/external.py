@@ -28,6 +28,7 @@ from queens_lite.system.processes import (
     run_command,
 )
 
+from .calculix import calls_calculix, refuse_cut_exponents
 from .case_files import UNWRITTEN_LIST, noting_unwritten
 from .commands import Mpi, Step, check_command, named_files, portable
 from .deck import DeckDriver
@@ -92,6 +93,10 @@ class ExternalDriver(DeckDriver):
         environment |= {"OMPI_MCA_hwloc_base_binding_policy": "none"} if self.mpi else {}
         environment |= {name: self._render(text, values) for name, text in self.environment.items()}
         commands = [[self._render(word, values) for word in line] for line in self._command_lines]
+        decks = [name for name in self.input_templates() if name.lower().endswith(".inp")]
+        if decks and calls_calculix((word for line in commands for word in line), run.folder):
+            for name in decks:
+                refuse_cut_exponents(run.folder / name)
         return commands, environment
 
     def prepare(self, run: Run) -> None:

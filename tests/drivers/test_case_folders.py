@@ -200,3 +200,24 @@ def test_variables_that_a_merged_block_loses_are_explained(project):
         queens_lite.run(project.write("s.yaml", MERGING.replace("NY", "ny")))
     results = queens_lite.run(project.write("s.yaml", MERGING.replace("NY", "ny | default(1)")))
     assert results.samples["fine.y"][0] == 20 and why in results.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("script", "value", "is_refused"),
+    [
+        ("ccx_2.20 job", "{{ k }}", True),
+        ("ccx job", "{{ k | fixed(20) }}", False),
+        ("ccx job", "{{ -10 * k }}", False),
+        ("abaqus job=job # not ccx", "{{ k }}", False),
+    ],
+)
+def test_calculix_gets_no_number_whose_exponent_it_would_cut(case, script, value, is_refused):
+    case.write("case/job.inp.j2", f"*CLOAD\nTOP, 3, {value}\n")
+    case.driver["variables"] = {"k": 1.234567890123456e-05}
+    case.write("case/solve.sh", f"exit 0\n{script}\n")
+    case.driver["commands"] = [["sh", "solve.sh"], case.driver.pop("command")]
+    if is_refused:
+        with pytest.raises((InputError, StudyFailed), match=r"job.inp, line 2.*fixed\(20\)"):
+            case.run()
+    else:
+        assert case.run().samples["m.y"].notna().all()
