@@ -34,7 +34,7 @@ _ELAPSED = re.compile(
     re.IGNORECASE,
 )
 _TIME_SYMBOL = re.compile(
-    r"(?:tau|τ|t\*|t[-_]?(?:star|sim|phys|tot|total|nd)|tt|secs?|ms|minutes|hrs?|day|year|age)"
+    r"(?:tau|τ|t\*|t[-_]?(?:star|sim|phys|tot|total|nd)|tt|secs?|ms|minutes|hrs?|day|year)"
     r"(?:\s*[(\[].*)?",
     re.IGNORECASE,
 )
@@ -261,7 +261,8 @@ def first_restart(table: Table, time: int, *, is_given: bool) -> int | None:
         return None
     earlier, later = stretches[:2]
     if is_named:
-        is_restart = is_given or not time or later[0] in earlier
+        is_history = is_given or (not time and is_time(name) and later[0] > earlier[0])
+        is_restart = is_history or later[0] in earlier
     else:  # Inner iterations begin anew, and node numbers do not repeat.
         is_restart = later[0] in earlier[1:] and later[0] > earlier[0] and later[-1] >= earlier[-1]
     return int(falls[0]) if is_restart else None

@@ -9,7 +9,7 @@ from queens_lite.tables.rows import Row, width
 
 _HEADING = re.compile(
     r"name|label|id|key|site|station|location|region|country|city|case|scenario|sample|specimen|"
-    r"run|part|patch|probe|sensor|material|alloy|model|variable|quantity|item|year|.+\\.+",
+    r"run|part|patch|probe|sensor|material|alloy|variable|quantity|item|year|.+\\.+",
     re.IGNORECASE,
 )
 MAY_BE_HEADER = (
@@ -26,8 +26,14 @@ def is_header_of_numbers(first: Row, rest: Sequence[Row]) -> bool | None:
     if first.is_quoted and not any(row.is_quoted for row in rest):
         # Quotes that no comma calls for mark text.
         return not any("," in cell for cell in cells)
+    if _counts_years(cells, rest):
+        return True
     has_index = not cells[0] and all(row.cells[0].strip() for row in rest)
-    if has_index and all(row.cells[0].strip() == str(i) for i, row in enumerate(rest)):
+    if (
+        has_index
+        and len(rest) > 1
+        and all(row.cells[0].strip() == str(i) for i, row in enumerate(rest))
+    ):
         return True  # The index that pandas writes.
     is_labelled = not any(is_value(row.cells[0]) for row in [first, *rest] if row.cells)
     is_counted = cells[1:] in ([str(i + base) for i in range(len(cells) - 1)] for base in (0, 1))
@@ -68,6 +74,17 @@ def _rises_from_zero(rest: Sequence[Row]) -> bool:
     return min(steps) > 0 and is_telling
 
 
+def _counts_years(cells: list[str], rest: Sequence[Row]) -> bool:
+    """Whether the row's numbers are years in turn, above numbers that are nothing like them."""
+    places = [column for column, cell in enumerate(cells) if looks_numeric(cell)]
+    if len(places) < 2 or not all(re.fullmatch(r"(?:19|20)\d\d", cells[c]) for c in places):
+        return False
+    years = [int(cells[column]) for column in places]
+    below = (cell.strip() for row in rest for cell in row.cells)
+    is_in_turn = {b - a for a, b in itertools.pairwise(years)} in ({1}, {-1})
+    return is_in_turn and not any(re.fullmatch(r"(?:1[89]|2[01])\d\d", cell) for cell in below)
+
+
 def _heads_labelled_rows(cells: list[str], rest: Sequence[Row]) -> bool | None:
     """Such as `site,2020,2021`. Most tables of labels and numbers have no header, though."""
     places = [column for column, cell in enumerate(cells) if looks_numeric(cell)]
@@ -90,12 +107,13 @@ def _heads_labelled_rows(cells: list[str], rest: Sequence[Row]) -> bool | None:
     if len(own) == 1:
         # `nodes 2020` may well begin a list of results.
         return None if has_heading and are_years else False
-    if are_years and (has_heading or abs(own[-1] - own[0]) == len(own) - 1):
+    if are_years and has_heading:
         return True
-    is_scale = _is_even(own) and not any(map(_is_even, below))
-    # Solvers print a round 0 or 1 without a point.
-    stands_out = is_whole and are_floats and min(own) > 1
-    return None if has_heading or are_years or is_scale or stands_out else False
+    # A few round numbers, as people type them and solvers begin with, show nothing.
+    is_scale = _is_even(own) and not any(map(_is_even, below)) and (len(own) > 3 or not is_whole)
+    is_apart = is_whole and are_floats and len(own) > 2 and max(own) > len(own)
+    stands_out = len(rows) > 1 and (is_scale or is_apart)
+    return None if has_heading or are_years or stands_out else False
 
 
 def _numbers(cells: Sequence[str], places: list[int]) -> list[float]:

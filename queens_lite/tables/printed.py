@@ -92,8 +92,8 @@ class _Reader:
             return False
         if more:  # Such as `x 0.5 1.5`, which may name the columns by their positions.
             return None if shape.is_labelled(shape.cells(line)) else False
-        # Solvers begin with round numbers, so only a count from 0 or quotes raise the question.
-        if 0 in shape.numeric and not re.match(r'\W*0\W+1\b(?!\.)|[",;]', line):
+        # Solvers begin with round numbers, so only a count, years or quotes raise the question.
+        if 0 in shape.numeric and not re.match(r'\W*0\W+1\b(?!\.)|[",;]|\s*(?:19|20)\d\d\b', line):
             return False
         later = [s for _, s in islice(self._lines.copy(), SAMPLE_ROWS) if not is_remark(s)]
         later = [
