@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 
@@ -24,7 +25,8 @@ def summary_rows(table: Table) -> list[int]:
         return []
     rows = table.filled_rows()
     for place in range(max(2, len(rows) - _MOST_ROWS), len(rows)):
-        if _begins_summary(table, rows[:place], rows[place:].tolist()):
+        above, rest = rows[:place], rows[place:].tolist()
+        if _begins_summary(table, above, rest) or _is_summary_set_apart(table, above, rest[0]):
             return [*map(int, rows[place:])]
     return [int(rows[-1])] if len(rows) > 3 and _is_bare_total(table, rows) else []
 
@@ -47,6 +49,20 @@ def _begins_summary(table: Table, above: IndexArray, rest: list[int]) -> bool:
     ):
         return False
     return _share_summed(values, last, or_mean=len(above) > 2) >= 0.5
+
+
+def _is_summary_set_apart(table: Table, above: IndexArray, row: int) -> bool:
+    """Whether a row below the table's only empty one holds nothing but sums or means."""
+    is_apart = row > above[-1] + 1 and above[-1] - above[0] + 1 == len(above) > 3
+    if not is_apart or any(row in cells for cells in table.text.values()):
+        return False
+    # The empty row may be a failed run, so being near the mean is not enough.
+    columns = np.isfinite(table.values[row])
+    values, last = np.ma.masked_invalid(table.values[above][:, columns]), table.values[row, columns]
+    digits = np.array([Decimal(f"{value:.12g}").as_tuple().exponent for value in last], float)
+    rounding = np.minimum(0.51 * 10**digits, 0.02 * values.ptp(axis=0)) + 1e-11 * abs(last)
+    matches = (abs(summary - last) <= rounding for summary in (values.mean(0), values.sum(0)))
+    return bool(last.any()) and any(np.ma.filled(match, False).all() for match in matches)
 
 
 def _is_bare_total(table: Table, rows: IndexArray) -> bool:
