@@ -54,11 +54,16 @@ class ConditionalFit(Fit):
 
     @single_threaded()
     def draws_given(
-        self, given: FloatArray, inputs: Columns | None, low: Columns | None, seed: int
+        self,
+        given: FloatArray,
+        inputs: Columns | None,
+        low: dict[str, FloatArray] | None,
+        seed: int,
     ) -> FloatArray:
         """[draw, point], with one draw for each of the other outputs' [output, draw, point]."""
-        sites, columns = self._sites(inputs, low)
         _, count, size = given.shape
+        first_draws = dict(zip(self._layout.names, given[:, 0], strict=False))
+        sites, columns = self._sites(inputs, low and first_draws | low)
         if inputs is None:
             assert columns is not None
             sites, columns = Sites(sites.inputs[:size], np.arange(size)), columns[:size]

@@ -68,6 +68,20 @@ def test_a_small_difference_is_not_swamped_by_shared_scatter(run, kind):
     assert results.outputs["gap"].std.estimate == pytest.approx(true.std(), rel=0.05)
     assert results.events["touches"].estimate == pytest.approx((true < 0).mean(), abs=0.005)
     assert np.sqrt(np.mean((results.predictions["gap"] - true) ** 2)) < 0.01
+    at = {"a": np.zeros(2), "b": np.full(2, 0.3), "c": np.array([-1.0, 1.0])}
+    predicted = results.predict(at, low=low(at["a"], at["c"]))["gap"]
+    assert predicted.to_numpy() == pytest.approx([0.05, 0.15], abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_small_difference_gets_total_indices_and_a_focus(run):
+    high, low, gap = CLEARANCES["numbers"]
+    sizes = SIZES | {"num_samples": 3000, "sensitivity": 256, "focus": "jams"}
+    keys = {"derived": {"gap": gap}, "statistics": {"events": {"jams": "gap < -0.07"}}}
+    results = run(INPUTS, high, low, sizes, **keys)
+    totals = {name: index.total.estimate for name, index in results.sensitivity["gap"].items()}
+    assert totals == pytest.approx({"a": 0, "b": 0, "c": 1}, abs=0.03)
+    assert results.events["jams"].estimate == pytest.approx(stats.norm.cdf(-3.4), rel=0.25)
 
 
 @pytest.mark.slow
