@@ -22,7 +22,7 @@ from queens_lite.common.arrays import FloatArray
 # The cost of an HF run in LF runs, as in each example's README, and the runs of LF and of HF.
 PLANS = {
     "bending_wall": (40, [(100, 12), (200, 20)]),
-    "cylinder": (15, [(150, 15), (300, 25)]),
+    "cylinder": (15, [(100, 20), (150, 15), (300, 25)]),
 }
 
 
