@@ -1,7 +1,7 @@
 PYTHON ?= python3
 # NGSolve is large, so its tests skip unless you add it: make test EXTRAS=test,fsi
 EXTRAS ?= test
-# Tests on a cluster and long ones on real solvers run with: make test SLOW=1
+# Tests on a cluster, long ones and the manual's examples run with: make test SLOW=1
 SLOW ?=
 PYTEST_ARGS ?= -n 2 --dist loadfile
 

@@ -35,6 +35,7 @@ RUNNABLE = sorted(p for p in PAGES if BLOCK.search(p.read_text()) and p.stem != 
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=name)
+@pytest.mark.slow
 def test_the_snippets_run(page, tmp_path):
     run_blocks(page, tmp_path)
 
