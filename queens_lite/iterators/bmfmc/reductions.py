@@ -43,19 +43,18 @@ class ScalarDraws:
                 with activity.step(part.text), single_threaded():
                     self._reductions[key] = _Reduction(key, part, self._joint, self._inputs)
             used[key] = self._reductions[key]
-        undefined = {}
+        undefined, numeric = {}, None if inputs is None else inputs.numeric()
         for key, reduction in used.items():
             if inputs is None:
                 undefined[key] = reduction.undefined[: self._joint.training.population]
             else:
-                assert low is not None
+                assert numeric is not None and low is not None
                 with single_threaded():
-                    columns = reduction.columns(inputs, low)
+                    columns = reduction.columns(inputs, numeric, low)
                 undefined[key] = reduction.is_partial & ~np.isfinite(columns[0])
                 low = low | reduction.filled(columns)
-        wanted = [name for name in (*names, *used) if name not in fields]
-        wanted = [name for name in wanted if name in self._joint.training.targets]
-        numeric = None if inputs is None else inputs.numeric()
+        scalars = self._joint.training.targets.keys() - fields
+        wanted = [name for name in (*names, *used) if name in scalars]
         for draw in self._joint.draws(wanted, numeric, low, count):
             yield draw | {
                 k: np.where(where, np.nan, draw.get(k, np.nan)) for k, where in undefined.items()
@@ -76,7 +75,7 @@ class _Reduction:
         named = inputs[rows].arrays(part.names)
         as_run = {name: target.levels[-1].at(rows) for name, target in self._targets.items()}
         values = per_sample(part, named | as_run, len(rows))
-        columns = self.columns(inputs, data.low, data.inputs)
+        columns = self.columns(inputs, data.inputs, data.low)
         # At a run the fit is exact, which would make its prediction look better than it is.
         held_out = {name: joint.held_out(name, rows) for name in self._targets}
         columns[0, rows] = per_sample(part, named | held_out, len(rows))
@@ -94,9 +93,9 @@ class _Reduction:
         target = Target(runs.closest_first(low), list(dict.fromkeys(offered)), [runs])
         joint.add(key, target, low)
 
-    def columns(self, inputs: Inputs, low: Arrays, numeric: Arrays | None = None) -> FloatArray:
+    def columns(self, inputs: Inputs, numeric: Arrays, low: Arrays) -> FloatArray:
         """The reduction of the predicted outputs, and of LF's, as [2, point]."""
-        numeric, found = numeric or inputs.numeric(), np.full((2, len(inputs)), np.nan)
+        found = np.full((2, len(inputs)), np.nan)
         width = sum(target.levels[-1].values[0].size for target in self._targets.values())
         for rows in chunks(len(inputs), max(1, width // 8)):
             named, count = inputs[rows].arrays(self._part.names), rows.stop - rows.start
