@@ -4,21 +4,14 @@ import time
 
 import numpy as np
 import pytest
+from pair_of_models import PAIR, high, low
 from support import UNIT
 
 import queens_lite
 from queens_lite import InputError
 
-PAIR, COSTS = {"a": UNIT, "b": UNIT}, {"low": 36, "high": 3600}
+COSTS = {"low": 36, "high": 3600}
 PAPER = {"method": "paper"}
-
-
-def high(a, b):
-    return a + b + 0.5 * a * b
-
-
-def low(a, b):
-    return a + 0.8 * b
 
 
 def hours(results):

@@ -3,23 +3,16 @@
 import numpy as np
 import pandas
 import pytest
+from pair_of_models import PAIR, high, low
 from scipy import stats
 from support import NORMAL, UNIT, cli, holds
 
 from queens_lite import InputError
 from queens_lite.results import held
 
-PAIR, NORMALS = {"a": UNIT, "b": UNIT}, {"a": NORMAL, "b": NORMAL}
+NORMALS = {"a": NORMAL, "b": NORMAL}
 QUICK = {"num_samples": 200, "num_train": 20, "method": "paper"}
 STORED = {"existing": "stored"}
-
-
-def high(a, b):
-    return a + b + 0.5 * a * b
-
-
-def low(a, b):
-    return a + 0.8 * b
 
 
 def first(a):

@@ -5,21 +5,12 @@ import re
 import numpy as np
 import pandas
 import pytest
+from pair_of_models import PAIR, high, low
 from scipy import stats
 from support import NORMAL, UNIT, cli, holds
 
 from queens_lite import InputError, StudyFailed
 from queens_lite.models.model import Model
-
-PAIR = {"a": UNIT, "b": UNIT}
-
-
-def high(a, b):
-    return a + b + 0.5 * a * b
-
-
-def low(a, b):
-    return a + 0.8 * b
 
 
 def launched(results):
